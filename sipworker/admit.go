@@ -19,26 +19,48 @@ type admission struct {
 	system atomic.Pointer[desired.System]
 }
 
-const (
-	// shedAt is the backlog from which ordinary new requests are refused. It is some tens of
-	// milliseconds of work, well short of the time after which a sender would retransmit.
-	shedAt = 1024
-	// maxRetryAfter spreads the handsets' next attempts over that many seconds.
-	maxRetryAfter = 5
+var (
+	errNotServing = unavailable("this worker is not serving yet", 1)
+	// errsOverloaded spread the handsets' next attempts over some seconds.
+	errsOverloaded = [...]error{unavailable("overloaded", 1), unavailable("overloaded", 2), unavailable("overloaded", 3), unavailable("overloaded", 4), unavailable("overloaded", 5)}
 )
 
-var errNotServing = stack.Refuse(503, "this worker is not serving yet").With("Retry-After", "1")
+func unavailable(why string, seconds int) error {
+	return stack.Refuse(503, "%s", why).With("Retry-After", strconv.Itoa(seconds))
+}
 
-// admit sheds load. Emergency requests and requests within a dialog go first.
-func (w *worker) admit(in stack.Inbound) error {
-	switch {
-	case !w.admission.open.Load():
+// admit judges a request that has come to one of this worker's sockets.
+func (w *worker) admit(in stack.Inbound, load stack.Load) error {
+	if !w.admission.open.Load() {
 		return errNotServing
-	case w.loop.Backlog() < shedAt, in.Method == stack.CANCEL, in.Tag("To") != "", urgent(in.Message, w.admission.system.Load()):
+	}
+	return w.shed(in.Message, load)
+}
+
+// admitPassed judges a request that another worker has taken, which knew nothing of the load here.
+// A backlog of other work counts for less, since a hand-over makes one and must fail no request.
+func (w *worker) admitPassed(in stack.Inbound) error {
+	if in.Hops == 0 || in.Flow.Transport == stack.Internal || in.Method == stack.ACK {
+		return nil
+	}
+	load := w.stack.LoadFrom(in.Flow)
+	load.All = max(load.Own, load.All/4)
+	return w.shed(in.Message, load)
+}
+
+// shed refuses what the load leaves no room for. The hosts that cause an overload are refused first.
+// Emergencies and requests within a dialog go before others, but anyone can claim to be either. So a
+// host that is no known server never gets so much of the backlog that other hosts are refused.
+func (w *worker) shed(req *stack.Message, load stack.Load) error {
+	switch quiet := load.Own < stack.Busy/2; {
+	case !load.Congested && (load.All < stack.Busy || quiet && load.All < 2*stack.Busy):
+		return nil
+	case !load.Trunk && load.Own >= 3*stack.Busy/2:
+	case load.All < stack.MaxBacklog/2 && (req.Method == stack.CANCEL || inDialog(req)), urgent(req, w.admission.system.Load()):
 		return nil
 	}
 	w.metrics.Shed.Inc()
-	return stack.Refuse(503, "overloaded").With("Retry-After", strconv.Itoa(1+rand.IntN(maxRetryAfter)))
+	return errsOverloaded[rand.IntN(len(errsOverloaded))]
 }
 
 func urgent(req *stack.Message, system *desired.System) bool {

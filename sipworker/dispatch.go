@@ -1,10 +1,10 @@
 package sipworker
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/sipworker/internal/access"
@@ -43,10 +43,10 @@ func (w *worker) passed(in stack.Inbound, place stack.Place) bool {
 }
 
 func (w *worker) dispatch(in stack.Inbound) error {
-	if err := checkRequest(in.Message); err != nil {
+	if err := cmp.Or(w.admitPassed(in), checkRequest(in.Message)); err != nil {
 		return err
 	}
-	inDialog := in.Tag("To") != "" && in.Method != stack.REGISTER && in.Method != stack.PUBLISH
+	inDialog := inDialog(in.Message)
 	if inDialog && w.passed(in, stack.PlaceOf(in.Tag("To"))) {
 		return nil
 	}
@@ -76,7 +76,23 @@ func (w *worker) dispatch(in stack.Inbound) error {
 	return nil
 }
 
-// checkRequest is RFC 3261 8.2.1 to 8.2.3.
+func inDialog(req *stack.Message) bool {
+	return req.Method != stack.REGISTER && req.Method != stack.PUBLISH && req.Tag("To") != ""
+}
+
+// homeOf is where a handset's request is handled. That of an unknown sender goes to one place too,
+// or the place where its nonce is good would tell a stranger which users exist.
+func homeOf(sender access.Sender) stack.Place {
+	switch {
+	case sender.User != nil:
+		return placement.Home(desired.ID(sender.User.ID))
+	case sender.Trusted || sender.Public == "":
+		return ""
+	}
+	return placement.Home(sender.Public)
+}
+
+// checkRequest is RFC 3261 8.2.1 to 8.2.3, but for merged requests.
 func checkRequest(req *stack.Message) error {
 	switch req.Method {
 	case stack.ACK, stack.CANCEL:
@@ -126,10 +142,9 @@ func (w *worker) register(in stack.Inbound) error {
 		w.nameByToken(&sender, r.Info.AccessToken)
 	}
 	switch {
+	case w.passed(in, homeOf(sender)):
 	case sender.User != nil:
-		if !w.passed(in, placement.Home(desired.ID(sender.User.ID))) {
-			w.users.Register(in, sender, r)
-		}
+		w.users.Register(in, sender, r)
 	case sender.Trusted && r.Info != nil:
 		return access.ErrNotAuthorised
 	case r.ThirdParty:
@@ -150,12 +165,11 @@ func (w *worker) nameByToken(sender *access.Sender, token string) {
 
 func (w *worker) presence(in stack.Inbound, inDialog bool) error {
 	function, sender := w.roster.FunctionOf(in.URI), w.gate.Sender(in)
-	if _, err := w.gate.Partner(in); err != nil && in.Get("P-Asserted-Identity") != "" {
+	if err := w.gate.CheckAssertion(in); err != nil {
 		return err
 	}
 	// The common case is passed on unread.
-	if !inDialog && function == roster.Originating && sender.User != nil && w.gate.Listed(sender.Public) &&
-		w.passed(in, placement.Home(desired.ID(sender.User.ID))) {
+	if !inDialog && function == roster.Originating && (!sender.Trusted || w.gate.Listed(sender.Public)) && w.passed(in, homeOf(sender)) {
 		return nil
 	}
 	r, err := presence.Read(in)
@@ -197,7 +211,7 @@ func (w *worker) fromHandset(r *presence.Request, sender access.Sender) error {
 		return access.ErrNotAuthorised
 	case sender.User == nil:
 		return w.gate.Unknown(r.Inbound, sender)
-	case !w.passed(r.Inbound, placement.Home(desired.ID(sender.User.ID))):
+	case !w.passed(r.Inbound, homeOf(sender)):
 		w.users.Originating(r, sender)
 	}
 	return nil
@@ -217,33 +231,8 @@ func (w *worker) callPlace(in stack.Inbound) stack.Place {
 	if place := w.calls.Place(in); place != "" {
 		return place
 	}
-	if sender := w.gate.Sender(in); sender.User != nil && w.roster.FunctionOf(in.URI) == roster.Originating {
-		return placement.Home(desired.ID(sender.User.ID))
+	if w.roster.FunctionOf(in.URI) == roster.Originating {
+		return homeOf(w.gate.Sender(in))
 	}
 	return ""
-}
-
-// passedInvites remembers where INVITE requests went, for their CANCEL has no body to tell.
-type passedInvites struct {
-	young, old map[stack.InviteKey]stack.Place
-	since      time.Time
-}
-
-const (
-	inviteMemory     = 3 * time.Minute
-	maxPassedInvites = 1 << 16
-)
-
-func (p *passedInvites) add(key stack.InviteKey, place stack.Place) {
-	if time.Since(p.since) > inviteMemory || len(p.young) >= maxPassedInvites {
-		p.old, p.young, p.since = p.young, map[stack.InviteKey]stack.Place{}, time.Now()
-	}
-	p.young[key] = place
-}
-
-func (p *passedInvites) find(key stack.InviteKey) stack.Place {
-	if place, found := p.young[key]; found {
-		return place
-	}
-	return p.old[key]
 }

@@ -52,9 +52,7 @@ func newCrowd(ctx context.Context, z size, servers []netip.AddrPort, trunk bool)
 	c = &crowd{size: z, handsets: make([]handset, z.users)}
 	c.servers.Store(&servers)
 	for i := range c.handsets {
-		c.handsets[i] = handset{
-			uri: fmt.Sprintf("sip:u%d@%s", i, domain), client: fmt.Sprintf("urn:uuid:00000000-0000-4000-8000-%012d", i), events: make(chan message, 16),
-		}
+		c.handsets[i] = handset{uri: userURI(i), client: clientID(i), events: make(chan message, 16)}
 	}
 	var read func(receiver)
 	if trunk {
@@ -173,6 +171,8 @@ func (c *crowd) logOn(user int) error {
 	return err
 }
 
+func userURI(user int) string   { return "sip:u" + strconv.Itoa(user) + "@" + domain }
+func clientID(user int) string  { return fmt.Sprintf("urn:uuid:00000000-0000-4000-8000-%012d", user) }
 func groupURI(group int) string { return "sip:g" + strconv.Itoa(group) + "@" + domain }
 
 // publication returns the PUBLISH that asks for the groups whose bits are set, and the test of its NOTIFY.

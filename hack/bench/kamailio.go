@@ -99,7 +99,7 @@ func (b *bench) againstKamailio(ctx context.Context) error {
 		return fmt.Errorf("with Kamailio: %w", err)
 	}
 	var worker, kamailio, ratio samples
-	for range b.runs {
+	for run := -1; run < b.runs; run++ {
 		go s.profile(ctx, "changes", "profile?seconds=7")
 		ourRate, err := ours.perCPUSecond(ctx, s.pods()[0].PID())
 		if err != nil {
@@ -109,10 +109,13 @@ func (b *bench) againstKamailio(ctx context.Context) error {
 		if err != nil {
 			return fmt.Errorf("with Kamailio: %w", err)
 		}
-		worker.add(ourRate)
-		kamailio.add(theirRate)
-		ratio.add(ourRate / theirRate)
+		if run >= 0 { // In the round before, both take their memory from the kernel.
+			worker.add(ourRate)
+			kamailio.add(theirRate)
+			ratio.add(ourRate / theirRate)
+		}
 	}
+	s.profile(ctx, "changes-allocs", "allocs")
 	row("Changes confirmed by NOTIFY for each CPU-second: worker, API server paused", worker, target{})
 	row("The same: Kamailio `presence` in memory", kamailio, target{})
 	row("The same: worker over Kamailio", ratio, atLeast(2))

@@ -25,6 +25,8 @@ type bench struct {
 	runs     int
 	profiles string
 	systems  int
+	// workerSpec holds further entries of each system's spec.workers.
+	workerSpec string
 }
 
 var benchmarks = []struct {
@@ -37,6 +39,7 @@ var benchmarks = []struct {
 	{"floor", (*bench).floor},
 	{"invite", (*bench).invitations},
 	{"overload", (*bench).overload},
+	{"floods", (*bench).floods},
 	{"failover", (*bench).failover},
 	{"scale-out", (*bench).scaleOut},
 	{"usual", func(b *bench, ctx context.Context) error { return b.capacity(ctx, usual) }},

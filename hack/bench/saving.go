@@ -3,15 +3,8 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
-	"sync"
 	"time"
 
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/types"
-	"sigs.k8s.io/controller-runtime/pkg/client"
-
-	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/api/v1alpha1"
 	"mcptt.io/operator/hack/internal/cluster"
 	"mcptt.io/operator/hack/internal/rig"
@@ -27,61 +20,73 @@ func (b *bench) saving(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var first, again, bare, ours, share samples
-	for run := range b.runs {
-		// The first change of a pair also creates its row.
-		p99, err := c.paced(ctx, s, func(i int) (int, int) { return (run*1000 + i) % c.users, 2 + run/2%3 })
-		if first.add(p99); err != nil {
-			return err
-		}
-		p99, err = c.paced(ctx, s, func(i int) (int, int) { return (run*1000 + i) % c.users, 2 + run/2%3 })
-		if again.add(p99); err != nil {
-			return err
-		}
-	}
-	namespace, err := b.bareRows(ctx)
-	if err != nil {
+	whole, wholeErr := b.newBareRows(ctx, true)
+	small, smallErr := b.newBareRows(ctx, false)
+	if err := errors.Join(wholeErr, smallErr); err != nil {
 		return err
 	}
+	if err := c.savingTimes(ctx, s, whole); err != nil {
+		return err
+	}
+	var ours, wholeRate, smallRate, ofWhole, ofSmall, workers samples
 	for run := -1; run < b.runs; run++ {
-		phase := phases[(run+2)%2]
-		limit, err := b.barePatches(ctx, namespace, phase)
-		if err != nil {
-			return err
-		}
-		rate, err := c.savedEachSecond(ctx, s, phase)
-		if err != nil {
+		wholeLimit, wholeErr := whole.patchAll(ctx)
+		go s.profile(ctx, "saving", "profile?seconds=5")
+		worker, servers := cpuOf(s.pods()[0].PID()), cpuOf(b.APIServer.PID(), b.Etcd.PID())
+		rate, err := c.savedEachSecond(ctx, s, phases[(run+2)%2])
+		worker, servers = cpuOf(s.pods()[0].PID())-worker, cpuOf(b.APIServer.PID(), b.Etcd.PID())-servers
+		smallLimit, smallErr := small.patchAll(ctx)
+		if err := errors.Join(err, wholeErr, smallErr); err != nil {
 			return err
 		}
 		if run >= 0 { // The round before creates the rows.
-			bare.add(limit)
 			ours.add(rate)
-			share.add(100 * rate / limit)
+			wholeRate.add(wholeLimit)
+			smallRate.add(smallLimit)
+			ofWhole.add(100 * rate / wholeLimit)
+			ofSmall.add(100 * rate / smallLimit)
+			workers.add(100 * worker.Seconds() / (worker + servers).Seconds())
 		}
 	}
 	row("Changes saved each second", ours, target{})
-	row("Bare status patches each second", bare, target{})
-	row("Changes saved, in percent of bare patches", share, atLeast(70))
-	row("PUBLISH to saved and confirmed at 100 a second, p99 in ms: a row that exists", again, atMost(25))
-	row("The same: a new row", first, atMost(25))
+	row("Bare patches each second, of the same status", wholeRate, target{})
+	row("Changes saved, in percent of those", ofWhole, atLeast(70))
+	row("Bare patches each second, of a status with one field", smallRate, target{})
+	row("Changes saved, in percent of those", ofSmall, atLeast(70))
+	row("The worker's part of the CPU that it, the API server and etcd use for saving, in percent", workers, target{})
 	return nil
 }
 
-// paced makes 1,000 changes at 100 a second, and returns the 99th percentile of their times.
-func (c *crowd) paced(ctx context.Context, s *system, pick func(i int) (user, group int)) (float64, error) {
-	times, failures := make(samples, 1000), make([]error, 1000)
-	ticker := time.NewTicker(10 * time.Millisecond)
-	defer ticker.Stop()
-	var running sync.WaitGroup
-	for i := range times {
-		start := <-ticker.C
-		running.Go(func() {
-			failures[i] = c.toggle(pick(i))
-			times[i] = milliseconds(time.Since(start))
-		})
+// savingTimes makes 1,000 changes at 100 a second in each run, and the same writes with no worker.
+func (c *crowd) savingTimes(ctx context.Context, s *system, bare *bareRows) error {
+	const count = 1000
+	var first, again, bareFirst, bareAgain samples
+	for run := range s.runs {
+		toggle := func(i int) error { return c.toggle((run*count+i)%c.users, 2+run/2%3) }
+		fresh := func(i int) int { return savedRows + run*count + i }
+		for _, step := range []struct {
+			p99 *samples
+			f   func(int) error
+		}{
+			{&first, toggle}, // The first change of a pair also creates its row.
+			{&bareFirst, func(i int) error {
+				return errors.Join(bare.create(ctx, fresh(i)), bare.patch(ctx, fresh(i), phases[1]))
+			}},
+			{&again, toggle},
+			{&bareAgain, func(i int) error { return bare.patch(ctx, fresh(i), phases[0]) }},
+		} {
+			times, failures := paced(count, 10*time.Millisecond, step.f)
+			if err := errors.Join(errors.Join(failures...), s.waitSaved(ctx)); err != nil {
+				return err
+			}
+			step.p99.add(times.quantile(0.99))
+		}
 	}
-	running.Wait()
-	return times.quantile(0.99), errors.Join(errors.Join(failures...), s.waitSaved(ctx))
+	row("PUBLISH to saved and confirmed at 100 a second, p99 in ms: a row that exists", again, atMost(25))
+	row("Its bare patch alone", bareAgain, target{})
+	row("The same: a new row", first, atMost(25))
+	row("Its bare create and patch alone", bareFirst, target{})
+	return nil
 }
 
 func (c *crowd) savedEachSecond(ctx context.Context, s *system, phase v1alpha1.AffiliationPhase) (float64, error) {
@@ -104,31 +109,10 @@ func (c *crowd) savedEachSecond(ctx context.Context, s *system, phase v1alpha1.A
 	// The count includes the groups' own status, so the time is scaled up to all the writes that were made.
 	after, err := s.metric(ctx, writes)
 	rate := savedRows / written.Seconds() * savedRows / (after - before)
-	return rate, errors.Join(err, s.checkRows(ctx, s.namespace, v1alpha1.PhaseAffiliated, map[bool]int{true: savedRows}[phase == v1alpha1.PhaseAffiliated]))
+	return rate, errors.Join(err, s.checkAffiliated(ctx, s.namespace, phase))
 }
 
-// bareRows makes rows in a namespace that no worker watches.
-func (b *bench) bareRows(ctx context.Context) (string, error) {
-	namespace, err := b.newNamespace(ctx)
-	if err != nil {
-		return "", err
-	}
-	return namespace, each(ctx, savedRows, 32, func(i int) error {
-		return b.Client.Create(ctx, &v1alpha1.Affiliation{
-			ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: fmt.Sprint("row", i, v1alpha1.ObservedSuffix), Labels: map[string]string{desired.LabelObserved: "true"}},
-			Spec:       v1alpha1.AffiliationSpec{User: fmt.Sprint("u", i), Group: "g0"},
-		})
-	})
-}
-
-// barePatches sets nothing but each row's phase, 32 at a time.
-func (b *bench) barePatches(ctx context.Context, namespace string, phase v1alpha1.AffiliationPhase) (float64, error) {
-	patch, start := client.RawPatch(types.MergePatchType, fmt.Appendf(nil, `{"status":{"phase":%q}}`, phase)), time.Now()
-	err := each(ctx, savedRows, 32, func(i int) error {
-		row := &metav1.PartialObjectMetadata{ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: fmt.Sprint("row", i, v1alpha1.ObservedSuffix)}}
-		row.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind("Affiliation"))
-		return b.Client.Status().Patch(ctx, row, patch)
-	})
-	rate := savedRows / time.Since(start).Seconds()
-	return rate, errors.Join(err, b.checkRows(ctx, namespace, phase, savedRows))
+// checkAffiliated asks the API server whether the rows of a run have all come to a phase.
+func (b *bench) checkAffiliated(ctx context.Context, namespace string, phase v1alpha1.AffiliationPhase) error {
+	return b.checkRows(ctx, namespace, v1alpha1.PhaseAffiliated, map[bool]int{true: savedRows}[phase == v1alpha1.PhaseAffiliated])
 }

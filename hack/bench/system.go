@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -62,6 +63,22 @@ func each(ctx context.Context, count, atOnce int, f func(int) error) error {
 	return context.Cause(ctx)
 }
 
+// paced starts f for each number below count, one in each interval, and returns their times in ms and the errors.
+func paced(count int, interval time.Duration, f func(int) error) (samples, []error) {
+	times, failures := make(samples, count), make([]error, count)
+	var running sync.WaitGroup
+	for i, first := 0, time.Now(); i < count; i++ {
+		time.Sleep(time.Duration(i)*interval - time.Since(first))
+		start := time.Now()
+		running.Go(func() {
+			failures[i] = f(i)
+			times[i] = milliseconds(time.Since(start))
+		})
+	}
+	running.Wait()
+	return times, slices.DeleteFunc(failures, func(err error) bool { return err == nil })
+}
+
 func (b *bench) newNamespace(ctx context.Context) (string, error) {
 	b.systems++
 	name := fmt.Sprint("bench-", b.systems)
@@ -99,7 +116,7 @@ func (b *bench) newSystem(ctx context.Context, z size, workers int) (*system, er
 	}
 	// Rows linger, so that a change is one write however long a run takes.
 	last, err := b.Apply(ctx, namespace, manifest("MCPTTSystem", "main", "", fmt.Sprintf(
-		"domain: %s, workers: {replicas: %d, profiling: true}, sip: {trustedNetworks: [%s/32]}, timers: {linger: 1h}", domain, workers, coreAddress)))
+		"domain: %s, workers: {replicas: %d, profiling: true, %s}, sip: {trustedNetworks: [%s/32]}, timers: {linger: 1h}", domain, workers, b.workerSpec, coreAddress)))
 	if err != nil {
 		return nil, err
 	}

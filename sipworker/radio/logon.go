@@ -23,13 +23,14 @@ type registration struct {
 	callID  string
 	cseq    int
 	refresh *loop.Timer
+	logOns  int
 }
 
 // LogOn registers, passes service authorisation (TS 24.379 7.2.2), and subscribes to the user's
 // affiliations and aliases. It returns when the server has told it both.
 func (r *Radio) LogOn(ctx context.Context) error {
-	r.update(func(s *State) { *s = State{Notifications: s.Notifications} })
 	for _, step := range []func(done func(error)){
+		r.startAfresh,
 		func(done func(error)) { r.register(registerSeconds, done) },
 		r.publishSettings,
 		func(done func(error)) { r.followOwn(affiliations, done) },
@@ -41,6 +42,13 @@ func (r *Radio) LogOn(ctx context.Context) error {
 	}
 	_, err := r.Wait(ctx, func(s State) bool { return s.Groups != nil && s.Aliases != nil })
 	return err
+}
+
+// startAfresh forgets an earlier log-on, whose last NOTIFY must not be taken for news of this one.
+func (r *Radio) startAfresh(done func(error)) {
+	r.registration.logOns++
+	r.update(func(s *State) { *s = State{Notifications: s.Notifications} })
+	done(nil)
 }
 
 // LogOff de-registers, which ends the client's affiliations and subscriptions.
@@ -60,11 +68,13 @@ func (r *Radio) register(seconds int, done func(error)) {
 	reg.cseq += maxChallenges + 1
 	req := r.request(stack.REGISTER, "sip:"+user.Domain()).Set("To", "<"+string(user)+">").Set("Call-ID", reg.callID).
 		Set("CSeq", strconv.Itoa(reg.cseq)+" REGISTER").Add("Expires", strconv.Itoa(seconds))
+	cseq := reg.cseq
 	r.send(req, func(res *stack.Message) {
 		if res.Status < 200 {
 			return
 		}
-		if res.Succeeded() && seconds > 0 {
+		// A refresh that a log-off has overtaken must not start the next.
+		if res.Succeeded() && seconds > 0 && cseq == reg.cseq {
 			r.refreshIn(r.granted(res) / 2)
 		}
 		done(refused(res))

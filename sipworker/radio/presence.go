@@ -108,14 +108,20 @@ func (r *Radio) followOwn(kind publicationKind, done func(error)) {
 		about.RequestType = info.AliasStatusDetermination
 	}
 	req := r.presenceRequest(stack.SUBSCRIBE, about).Add("Accept", string(body.PIDF))
+	logOn := r.registration.logOns
+	update := func(change func(*State)) {
+		if logOn == r.registration.logOns {
+			r.update(change)
+		}
+	}
 	r.subscribe(req, func(notify *stack.Message) error {
 		doc, err := readNotify(notify)
 		if err == nil {
-			r.update(func(s *State) { r.take(s, kind, doc) })
+			update(func(s *State) { r.take(s, kind, doc) })
 		}
 		return err
 	}, func() {
-		r.update(func(s *State) {
+		update(func(s *State) {
 			// Without a subscription the radio knows nothing, and so believes nothing.
 			r.take(s, kind, pidf.Document{})
 			s.Dropped = s.Dropped || kind == affiliations

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// headroom is the least that the heap may grow between two collections. With Go's default, a small
-// system under load would collect many times a second.
+// headroom is how far a small heap may grow between two collections, up to four times its size.
+// With Go's default, a small system under load would collect many times a second.
 const headroom = 128 << 20
 
 // paceCollector keeps that headroom for the life of the process, unless GOGC is set. GOMEMLIMIT still holds.

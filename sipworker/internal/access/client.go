@@ -59,9 +59,12 @@ func (c *Client) Registers(public desired.ID, contact Contact) bool {
 
 // SameContact compares two contact URIs but for their parameters, which handsets vary.
 func SameContact(a, b string) bool {
+	if a == b {
+		return a != ""
+	}
 	idA, errA := desired.ParseID(a)
 	idB, errB := desired.ParseID(b)
-	return a != "" && a == b || errA == nil && errB == nil && idA == idB
+	return errA == nil && errB == nil && idA == idB
 }
 
 // InventID returns a lasting ID for a client that gives none.

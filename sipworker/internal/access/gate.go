@@ -77,6 +77,16 @@ func (g *Gate) Partner(in stack.Inbound) (*desired.Partner, error) {
 	return nil, stack.Refuse(403, "a partner may assert only identities of its own domain")
 }
 
+// CheckAssertion refuses a request in which a partner asserts an identity that is not its own,
+// whichever function it is for.
+func (g *Gate) CheckAssertion(in stack.Inbound) error {
+	if in.Get("P-Asserted-Identity") == "" {
+		return nil
+	}
+	_, err := g.Partner(in)
+	return err
+}
+
 func asserts(req *stack.Message, partner *desired.Partner) bool {
 	asserted := req.List("P-Asserted-Identity")
 	if len(asserted) == 0 {

@@ -103,7 +103,7 @@ func (r *Register) readThirdParty(outer, inner *stack.Message, parts body.Parts,
 		return parts, nil
 	}
 	if handset := inner.Address("Contact"); len(handset.URI) <= MaxContactLength {
-		r.Contacts[0].URI, r.Contacts[0].Instance = handset.URI, instanceOf(handset)
+		r.Contacts[0].URI, r.Contacts[0].Instance = strings.Clone(handset.URI), instanceOf(handset)
 		// The identity stays registered when one of several handsets leaves.
 		innerSeconds, _ := inner.Expires(seconds)
 		if own, err := secondsOf(handset, innerSeconds); own == 0 && err == nil && inner.Get("Expires")+handset.Params.Get("expires") != "" {
@@ -116,7 +116,11 @@ func (r *Register) readThirdParty(outer, inner *stack.Message, parts body.Parts,
 
 func (r *Register) readContacts(req *stack.Message, fallback, limit uint32) error {
 	values := req.List("Contact")
-	if r.Path = req.List("Path"); len(values) > MaxClients || len(strings.Join(r.Path, "")) > MaxContactLength {
+	// What a client keeps is copied, since a part of a header would keep all of it alive.
+	for _, hop := range req.List("Path") {
+		r.Path = append(r.Path, strings.Clone(hop))
+	}
+	if len(values) > MaxClients || len(strings.Join(r.Path, "")) > MaxContactLength {
 		return stack.Refuse(400, "more than %d contacts, or a Path longer than %d bytes", MaxClients, MaxContactLength)
 	}
 	for _, value := range values {
@@ -134,7 +138,7 @@ func (r *Register) readContacts(req *stack.Message, fallback, limit uint32) erro
 		if err != nil {
 			return err
 		}
-		r.Contacts = append(r.Contacts, Contact{URI: address.URI, Instance: instanceOf(address), Seconds: min(seconds, limit)})
+		r.Contacts = append(r.Contacts, Contact{URI: strings.Clone(address.URI), Instance: instanceOf(address), Seconds: min(seconds, limit)})
 	}
 	return nil
 }
@@ -148,5 +152,5 @@ func secondsOf(contact stack.Address, fallback uint32) (uint32, error) {
 
 func instanceOf(contact stack.Address) string {
 	instance := strings.Trim(contact.Params.Get("+sip.instance"), "<>")
-	return instance[:min(len(instance), MaxNameLength)]
+	return strings.Clone(instance[:min(len(instance), MaxNameLength)])
 }

@@ -5,7 +5,6 @@ package affiliation
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"mcptt.io/operator/api/desired"
@@ -73,14 +72,15 @@ func (Kind) WriteUser(user desired.UserID, clients []claim.ClientView, pid claim
 // ReadStatement reads per-group affiliation information (9.3.1.2).
 func (Kind) ReadStatement(doc pidf.Document, target desired.ID, user desired.UserID) (claim.Statement, bool) {
 	statement := claim.Statement{Target: target, User: user, PID: claim.PID(doc.PID)}
+	listed := map[desired.ClientID]bool{}
 	for _, tuple := range doc.Tuples {
 		if !claim.Names(tuple.ID, desired.ID(user)) {
 			continue
 		}
 		statement.Mentioned = true
 		for _, a := range tuple.Affiliations {
-			listed := slices.ContainsFunc(statement.Clients, func(l claim.Listing) bool { return l.Client == a.Client })
-			if a.Client != "" && !listed {
+			if a.Client != "" && !listed[a.Client] {
+				listed[a.Client] = true
 				statement.Clients = append(statement.Clients, claim.Listing{Client: a.Client, Expires: a.Expires})
 			}
 		}

@@ -125,12 +125,13 @@ func WriteResolution(alias desired.AliasID, holders []claim.Holder, oneTuple boo
 // ReadResolution returns the holders that an owner lists (9A.2.2.2.8).
 func ReadResolution(doc pidf.Document, alias desired.AliasID, now time.Time) []desired.UserID {
 	var users []desired.UserID
+	listed := map[desired.UserID]bool{}
 	for _, tuple := range doc.Tuples {
 		for _, element := range tuple.Aliases {
 			user := holderOf(tuple, element)
 			live := element.Expires.IsZero() || element.Expires.After(now)
-			if user != "" && desired.ID(user) != desired.ID(alias) && live && !slices.Contains(users, user) {
-				users = append(users, user)
+			if user != "" && desired.ID(user) != desired.ID(alias) && live && !listed[user] {
+				users, listed[user] = append(users, user), true
 			}
 		}
 	}

@@ -60,6 +60,7 @@ type Claim struct {
 	inFlight    bool
 	corrections uint8
 	republish   time.Time
+	renewing    bool
 }
 
 // maxCorrections ends the argument with an owner that keeps listing a client that has left.
@@ -172,7 +173,7 @@ func (c *Claim) Reassert() { c.due, c.corrections = true, 0 }
 
 // Abandon gives up waiting for the answer to the publication in flight, and has another sent.
 func (c *Claim) Abandon() {
-	c.due, c.inFlight = c.due || c.inFlight || !c.Settled(), false
+	c.due, c.inFlight = c.Publishing() || !c.Settled(), false
 }
 
 // Due reports whether Publish is to be called.
@@ -190,12 +191,15 @@ func (c *Claim) Publish(pid PID) []desired.ClientID {
 }
 
 // Accepted takes a 2xx to the publication.
-func (c *Claim) Accepted() { c.inFlight = false }
+func (c *Claim) Accepted() { c.inFlight, c.renewing = false, false }
+
+// Dispensable reports whether the publication only repeats what the owner has granted, and still has.
+func (c *Claim) Dispensable() bool { return c.Wanted() && c.Settled() && !c.renewing }
 
 // Failed takes any other answer, or timer F, and removes the entries (9.2.2.2.6). One that was made
 // after the publication left has not been refused yet, and gets its own.
 func (c *Claim) Failed(reason Reason) {
-	c.inFlight = false
+	c.inFlight, c.renewing = false, false
 	c.dropIf(reason, func(e Entry) bool { return e.published || e.Status == Held })
 }
 
@@ -280,6 +284,7 @@ func (c *Claim) Tick(now time.Time) {
 	}
 	c.dropIf(OwnerUnreachable, late)
 	if !c.republish.IsZero() && !c.republish.After(now) {
-		c.due, c.republish = c.due || c.Has(Held), time.Time{}
+		c.renewing, c.republish = c.Has(Held), time.Time{}
+		c.due = c.due || c.renewing
 	}
 }

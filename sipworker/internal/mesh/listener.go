@@ -105,14 +105,15 @@ func (m *Mesh) serve(conn net.Conn, handshakes <-chan struct{}) {
 		if err != nil {
 			return
 		}
-		if f.kind == kindMessage {
+		receive := func() { m.receive(from, f, c) }
+		if f.kind != kindMessage {
+			m.Loop.Post(receive)
+		} else if f.message, err = stack.Parse(f.data); err == nil {
+			m.Host.Queue(stack.Inbound{Message: f.message, Flow: f.flow}, receive)
+		} else {
 			// The sender has validated it. One that fails here is skipped, but still acknowledged.
-			if message, err := stack.Parse(f.data); err == nil {
-				f.message = message
-			} else {
-				f.kind = 0
-			}
+			f.kind, f.message = 0, nil
+			m.Loop.Post(receive)
 		}
-		m.Loop.Post(func() { m.receive(from, f, c) })
 	}
 }

@@ -28,6 +28,8 @@ import (
 
 // Host is the worker that a Mesh serves.
 type Host interface {
+	// Queue has the loop run handle, and counts in as load until then. Any goroutine may call it.
+	Queue(in stack.Inbound, handle func())
 	// Receive takes a SIP message that has arrived at its Place.
 	Receive(in stack.Inbound)
 	// Emit writes data on a flow that this worker holds.
@@ -83,6 +85,7 @@ type Mesh struct {
 	lastTick  time.Time
 	doubtful  time.Time
 	waiting   []*frame
+	weight    int // of those that wait
 
 	ops       map[string]func(*frame)
 	questions map[uint64]*question
@@ -106,7 +109,8 @@ const (
 	// A frame that has made maxFreeHops waits for the Views to agree; at maxHops it is dropped.
 	maxFreeHops = 4
 	maxHops     = 64
-	maxWaiting  = 1 << 16
+	// maxWaiting bounds those frames by their weight.
+	maxWaiting = 1 << 15
 )
 
 // Listen opens the peer port, until ctx ends. It is not called on the loop.
@@ -207,12 +211,19 @@ func (m *Mesh) route(f *frame) {
 		m.deliver(f)
 	case known && (f.hops == 0 || f.hops%maxFreeHops != 0):
 		m.forward(f, worker)
-	case len(m.waiting) < maxWaiting:
+	case m.weight < maxWaiting:
 		if known {
 			f.hops++
 		}
-		m.waiting = append(m.waiting, f)
+		m.waiting, m.weight = append(m.waiting, f), m.weight+f.weight()
 	}
+}
+
+func (f *frame) weight() int {
+	if f.message != nil {
+		return f.message.Weight()
+	}
+	return stack.WeightOf(len(f.data))
 }
 
 func (m *Mesh) forward(f *frame, worker stack.Place) {
@@ -246,7 +257,7 @@ func (m *Mesh) deliver(f *frame) {
 
 func (m *Mesh) retryWaiting() {
 	waiting := m.waiting
-	m.waiting = nil
+	m.waiting, m.weight = nil, 0
 	for _, f := range waiting {
 		m.route(f)
 	}

@@ -48,8 +48,9 @@ type target struct {
 	ledger claim.Ledger
 	guests map[desired.UserID]*guest
 	// watchers follow the whole target: its dynamic data, or its resolution.
-	watchers []*subscription
-	batch    batch
+	watchers  []*subscription
+	farewells stack.Farewells
+	batch     batch
 
 	call      *v1alpha1.GroupCall
 	emergency *v1alpha1.GroupEmergency

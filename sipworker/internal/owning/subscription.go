@@ -120,7 +120,9 @@ func (s *subscription) Content() (stack.Content, bool) {
 // Ended forgets the subscription.
 func (s *subscription) Ended(status int) {
 	t := s.target
-	delete(t.subs, s.LocalTag())
+	if delete(t.subs, s.LocalTag()); !s.Internal() {
+		t.farewells.Add(&s.Notifier, maxSaved)
+	}
 	is := func(other *subscription) bool { return other == s }
 	t.watchers = slices.DeleteFunc(t.watchers, is)
 	g := t.guests[s.Subscriber]

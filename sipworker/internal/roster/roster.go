@@ -37,6 +37,13 @@ type Change struct {
 	Declarations []*desired.Affiliation
 }
 
+// Add makes c cover another Change too.
+func (c *Change) Add(other Change) {
+	c.System, c.Keys = c.System || other.System, c.Keys || other.Keys
+	c.Users, c.Groups = append(c.Users, other.Users...), append(c.Groups, other.Groups...)
+	c.Aliases, c.Declarations = append(c.Aliases, other.Aliases...), append(c.Declarations, other.Declarations...)
+}
+
 // New returns an empty Roster.
 func New() *Roster {
 	return &Roster{

@@ -33,6 +33,9 @@ func (u *user) replaceGroups(c *client, targets []desired.ID) {
 // the user off a group where a mandatory one needs its place.
 func (u *user) admitGroups(asked []*pair) []*pair {
 	asked = slices.DeleteFunc(asked, func(p *pair) bool {
+		if p.Wanted() {
+			return false // review has checked it against each roster since.
+		}
 		barred := p.barred()
 		if barred != "" {
 			p.refuse(barred)

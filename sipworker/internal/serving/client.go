@@ -98,13 +98,21 @@ func (c *client) issued(req *stack.Message) bool {
 
 // seen follows a client that has sent an authenticated request to where that came from.
 func (c *client) seen(in stack.Inbound) {
-	switch flow := in.ReturnFlow(); {
+	switch {
+	case c.Flow.Same(in.Flow) && c.reachedAt(in.Flow.Worker):
 	case c.Flow.Same(in.Flow):
 		c.Flow.Worker = in.Flow.Worker
 		c.moveTo(c.Flow, store.Lazy)
-	case !c.BehindCore && flow.Transport == c.Flow.Transport && !c.user.Gate.Trusted(in.Flow):
-		c.moveTo(flow, store.Awaited)
+	case !c.BehindCore && in.Flow.Transport == c.Flow.Transport && !c.user.Gate.Trusted(in.Flow):
+		c.moveTo(in.ReturnFlow(), store.Awaited)
 	}
+}
+
+// reachedAt reports whether all that is sent to the client leaves through a worker already, and arrives.
+func (c *client) reachedAt(worker stack.Place) bool {
+	return !c.unheard && c.Flow.Worker == worker && c.savedFlow == c.Flow && !slices.ContainsFunc(c.user.subs, func(sub *subscription) bool {
+		return sub.client == c && (sub.Failing() || sub.Flow.Worker != worker)
+	})
 }
 
 // moveTo sets the client's flow, and takes along the subscriptions that used the old one or that

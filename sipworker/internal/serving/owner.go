@@ -97,13 +97,13 @@ func (sipOwner) publish(p *pair, statement claim.Statement) {
 		}
 		switch {
 		case res.Succeeded():
-			p.renewing, p.farewells = false, 0
+			p.farewells = 0
 			if p.Accepted(); p.partner != nil {
 				p.published(res, leaving)
 			}
 		case res.Status == 412 && conditional:
 			p.Retry()
-		case res.Unreachable || res.Status >= 500:
+		case unanswered(res):
 			p.unanswered(leaving)
 		default:
 			p.failed(claim.ReasonIn(res.WarningText(), claim.RefusedByOwner))
@@ -112,6 +112,9 @@ func (sipOwner) publish(p *pair, statement claim.Statement) {
 	})
 }
 
+// unanswered reports whether a response says nothing of the owner's will.
+func unanswered(res *stack.Message) bool { return res.Unreachable || res.Status >= 500 }
+
 // maxFarewells makes the last one go out about half an hour after the first.
 const maxFarewells = 8
 
@@ -119,7 +122,7 @@ const maxFarewells = 8
 // only repeats what the owner has granted is our own precaution, and costs the user nothing.
 func (p *pair) unanswered(leaving bool) {
 	u := p.user
-	if p.Wanted() && p.Settled() && !p.renewing {
+	if p.Dispensable() {
 		p.Accepted()
 		p.reassertLater()
 		return
@@ -133,7 +136,6 @@ func (p *pair) unanswered(leaving bool) {
 			}
 		})
 	}
-	p.renewing = false
 	p.failed(claim.OwnerUnreachable)
 }
 
@@ -163,10 +165,10 @@ func (p *pair) published(res *stack.Message, leaving bool) {
 // follow is 9.2.2.2.7 and 9A.2.2.2.7.
 func (p *pair) follow() {
 	u, state := p.user, p.partner
-	accepted, unanswered := false, false
+	accepted, silent := false, false
 	state.subscription = u.subscribe(roster.Controlling, p.about(), filter.ForTuple(string(u.id), p.isAlias()), stack.FormatSeconds(stack.Forever),
 		stack.Subscriber{
-			OnResponse: func(res *stack.Message) { accepted, unanswered = res.Succeeded(), res.Unreachable || res.Status >= 500 },
+			OnResponse: func(res *stack.Message) { accepted, silent = res.Succeeded(), unanswered(res) },
 			OnNotify: func(req *stack.Message) error {
 				r, err := presence.Read(stack.Inbound{Message: req})
 				if err != nil || r.Doc == nil {
@@ -178,7 +180,7 @@ func (p *pair) follow() {
 				}
 				return nil
 			},
-			OnEnd: func(reason stack.EndReason) { p.unfollowed(accepted, unanswered, reason) },
+			OnEnd: func(reason stack.EndReason) { p.unfollowed(accepted, silent, reason) },
 		})
 }
 
@@ -230,19 +232,16 @@ func (s *Users) Notified(kind claim.Kind, statement claim.Statement, reason clai
 	}
 }
 
-// pairKnownToOwner finds a pair. If the owner lists one that the user does not have, it makes a
-// hidden one, whose only work is to set the owner right.
+// pairKnownToOwner finds a pair, and makes a hidden one if only the owner lists it.
 func (s *Users) pairKnownToOwner(isAlias bool, id desired.UserID, target desired.ID, listed bool) *pair {
 	u := cmp.Or(s.user(id), s.users[id])
 	if u == nil {
 		return nil
 	}
-	p := u.side(isAlias).find(target)
-	if p == nil && listed {
-		p = u.pair(u.side(isAlias), target)
-		p.hidden = true
+	if listed {
+		return u.pairOrHidden(u.side(isAlias), target)
 	}
-	return p
+	return u.side(isAlias).find(target)
 }
 
 // ownerNotify takes the NOTIFY of an owner on another worker.

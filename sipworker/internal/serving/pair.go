@@ -37,8 +37,6 @@ type pair struct {
 	takeOver, offered bool
 
 	attempt int
-	// renewing is true while the owner's record is about to expire, and has not been published again.
-	renewing bool
 	// farewells counts the times that an owner which did not answer has been told again that the user has left.
 	farewells uint8
 	later     *loop.Timer
@@ -202,9 +200,7 @@ func (p *pair) arm() {
 
 func (p *pair) tick() {
 	now := time.Now()
-	due := p.Due()
 	p.Tick(now)
-	p.renewing = p.renewing || !due && p.Due()
 	if p.ended() && !p.lingerEnd().After(now) {
 		p.hidden = true
 	}

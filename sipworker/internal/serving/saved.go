@@ -82,8 +82,7 @@ func (s *side) publishing() (targets []desired.ID) {
 
 // publishAgain tells an owner where the user stands, be that nowhere.
 func (u *user) publishAgain(s *side, target desired.ID) *pair {
-	p := u.pair(s, target)
-	p.hidden = p.hidden || len(p.Entries) == 0 && p.row.Phase == ""
+	p := u.pairOrHidden(s, target)
 	p.Reassert()
 	p.touch()
 	return p

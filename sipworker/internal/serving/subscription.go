@@ -221,6 +221,7 @@ func (s *side) holder(c *client) desired.ClientID {
 
 // Ended forgets the subscription.
 func (s *subscription) Ended(int) {
+	s.user.farewells.Add(&s.Notifier, MaxSubscriptions)
 	s.forget()
 	s.user.Loop.Later(func() { s.save(store.Awaited) })
 }

@@ -13,6 +13,7 @@ import (
 	"mcptt.io/operator/sipworker/internal/claim"
 	"mcptt.io/operator/sipworker/internal/loop"
 	"mcptt.io/operator/sipworker/internal/presence"
+	"mcptt.io/operator/sipworker/internal/stack"
 	"mcptt.io/operator/sipworker/internal/store"
 )
 
@@ -53,9 +54,10 @@ func (s *Users) Subscriptions() int { return len(s.subs) }
 // user is an MCPTT user information entry (9.2.2.2.2 and 9A.2.2.2.2).
 type user struct {
 	*Users
-	id      desired.UserID
-	clients []*client
-	subs    []*subscription
+	id        desired.UserID
+	clients   []*client
+	subs      []*subscription
+	farewells stack.Farewells
 	// groups and aliases are sorted by target.
 	groups, aliases side
 	// activated are the aliases that the owners of the user's groups have been told of.
@@ -124,6 +126,16 @@ func (u *user) pair(s *side, target desired.ID) *pair {
 		s.pairs = slices.Insert(s.pairs, at, &pair{user: u, side: s, target: target})
 	}
 	return s.pairs[at]
+}
+
+// pairOrHidden returns a pair. One that is new gets no row: its only work is to set the owner right.
+func (u *user) pairOrHidden(s *side, target desired.ID) *pair {
+	p := s.find(target)
+	if p == nil {
+		p = u.pair(s, target)
+		p.hidden = true
+	}
+	return p
 }
 
 func (u *user) allPairs() []*pair { return slices.Concat(u.groups.pairs, u.aliases.pairs) }

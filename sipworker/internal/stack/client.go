@@ -135,6 +135,15 @@ func (tx *ClientTx) Abandon() {
 	tx.tick()
 }
 
+// forget ends a transaction other than INVITE, if it is still there, and tells nobody.
+func (s *Stack) forget(key clientKey) {
+	if tx := s.clients[key]; tx != nil {
+		tx.finished = true
+		tx.timer.Stop()
+		delete(s.clients, key)
+	}
+}
+
 // Redirect sends the transaction's retransmissions by another UDP flow.
 func (tx *ClientTx) Redirect(flow Flow) {
 	if tx.flow.Transport == UDP && flow.Transport == UDP {

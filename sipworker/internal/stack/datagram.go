@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"slices"
 
 	"golang.org/x/net/ipv4"
 )
@@ -12,6 +13,9 @@ import (
 // batchSize is how many datagrams share a system call. What that saves is mostly the waking of
 // the thread, or the process, that takes them.
 const batchSize = 32
+
+// maxFullBatches in a row show that one goroutine no longer keeps up with the socket.
+const maxFullBatches = 8
 
 // outbox gathers datagrams. It belongs to one goroutine.
 type outbox struct {
@@ -96,28 +100,54 @@ func (s *Stack) readDatagrams() {
 }
 
 func (s *Stack) readBatches() {
-	refusals, messages := s.newOutbox(), make([]ipv4.Message, batchSize)
+	refusals, messages := s.newShedder(), make([]ipv4.Message, batchSize)
 	for i := range messages {
 		messages[i].Buffers = [][]byte{make([]byte, MaxMessageSize)}
 	}
-	for {
-		count, err := refusals.socket.ReadBatch(messages, 0)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		for _, m := range messages[:max(count, 0)] {
+	socket := ipv4.NewPacketConn(s.udp)
+	var batch []ipv4.Message
+	take := func() {
+		for _, m := range batch {
 			if source, ok := m.Addr.(*net.UDPAddr); ok {
 				s.takeDatagram(m.Buffers[0][:m.N], source.AddrPort(), refusals)
 			}
+		}
+	}
+	for full := 0; ; {
+		count, err := socket.ReadBatch(messages, 0)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if full++; count < batchSize {
+			full = 0
+		}
+		// Nobody reads the socket while this goroutine works, so that must be short, and must keep up.
+		if batch = messages[:max(count, 0)]; full > maxFullBatches || slices.ContainsFunc(batch, mayTakeLong) {
+			take()
+		} else {
+			s.Loop.RunHere(take)
 		}
 		refusals.flush()
 	}
 }
 
-func (s *Stack) takeDatagram(data []byte, source netip.AddrPort, refusals *outbox) {
+// mayTakeLong is false for what seems a small PUBLISH or the answer to a NOTIFY. One INVITE may make thousands.
+func mayTakeLong(m ipv4.Message) bool {
+	data := m.Buffers[0][:m.N]
+	return m.N >= weightUnit ||
+		!bytes.HasPrefix(data, []byte("PUBLISH ")) && (!bytes.HasPrefix(data, []byte("SIP/2.0 200")) || !bytes.Contains(data, []byte(" NOTIFY\r\n")))
+}
+
+// takeDatagram takes one datagram. refusals is nil unless the socket is read in batches.
+func (s *Stack) takeDatagram(data []byte, source netip.AddrPort, refusals *shedder) {
+	flow := Flow{Transport: UDP, Source: netip.AddrPortFrom(source.Addr().Unmap(), source.Port())}
 	// What is left of a keep-alive is empty.
-	if data = bytes.TrimLeft(data, "\r\n"); len(data) > 0 && s.Loop.Backlog() < maxBacklog {
+	data = bytes.TrimLeft(data, "\r\n")
+	switch backlog := s.Loop.Backlog(); {
+	case len(data) == 0, backlog >= MaxBacklog:
+	case backlog >= Busy && refusals != nil && refusals.shed(data, flow):
+	default:
 		m, err := Parse(data)
-		s.arrived(m, err, Flow{Transport: UDP, Source: netip.AddrPortFrom(source.Addr().Unmap(), source.Port())}, refusals)
+		s.arrived(m, err, flow)
 	}
 }

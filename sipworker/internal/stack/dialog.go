@@ -40,6 +40,13 @@ func AcceptDialog(tx *ServerTx) (Dialog, error) {
 	case len(d.CallID)+len(d.Local)+len(d.Remote)+len(d.Target)+len(strings.Join(d.Routes, "")) > maxDialogSize:
 		return d, Refuse(400, "the dialog's headers are longer than %d bytes", maxDialogSize)
 	}
+	// A part of a header would keep all of it alive.
+	for _, text := range []*string{&d.CallID, &d.Local, &d.Remote, &d.Target} {
+		*text = strings.Clone(*text)
+	}
+	for i, route := range d.Routes {
+		d.Routes[i] = strings.Clone(route)
+	}
 	return d, nil
 }
 
@@ -67,7 +74,7 @@ func (d *Dialog) RemoteTag() string { return tagOf(d.Remote) }
 // Retarget takes the remote target from a target refresh request or its response.
 func (d *Dialog) Retarget(m *Message) {
 	if contact := m.Address("Contact").URI; contact != "" && len(contact) < maxDialogSize {
-		d.Target = contact
+		d.Target = strings.Clone(contact)
 	}
 }
 

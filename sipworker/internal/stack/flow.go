@@ -79,12 +79,15 @@ func (in Inbound) ReturnFlow() Flow {
 
 // ResponseFlow returns the flow for responses (RFC 3261 18.2.2, RFC 3581).
 func (in Inbound) ResponseFlow() Flow {
-	flow := in.Flow
 	top, _ := in.topVia()
-	if isHost(top.host, flow.Source.Addr()) && (flow.Transport != UDP || !top.params.Has("rport")) {
-		flow.Port = orDefault(top.port, flow.Transport)
+	return in.Flow.forResponses(top)
+}
+
+func (f Flow) forResponses(top via) Flow {
+	if isHost(top.host, f.Source.Addr()) && (f.Transport != UDP || !top.params.Has("rport")) {
+		f.Port = orDefault(top.port, f.Transport)
 	}
-	return flow
+	return f
 }
 
 func orDefault(port uint16, transport Transport) uint16 {
@@ -115,8 +118,13 @@ func Token() string {
 // NewTag returns a tag that sends the requests of its dialog to place.
 func NewTag(place Place) string { return Token() + "." + string(place) }
 
-// PlaceOf returns the Place in one of our tags or branches.
+const maxPlaceLength = 32
+
+// PlaceOf returns the Place in one of our tags or branches. It may be kept: it shares no memory with the tag.
 func PlaceOf(tag string) Place {
 	_, place, _ := strings.Cut(tag, ".")
-	return Place(place)
+	if len(place) > maxPlaceLength {
+		return ""
+	}
+	return Place(strings.Clone(place))
 }

@@ -3,85 +3,35 @@ package stack
 import (
 	"bufio"
 	"bytes"
-	"crypto/tls"
 	"errors"
 	"io"
-	"time"
+	"slices"
+	"strings"
 )
 
 const (
-	// messageTimeout is the time to finish a message or a handshake once it has begun.
-	messageTimeout = 10 * time.Second
-	// firstTimeout is the time to the first byte, and idleTimeout the time between messages.
-	firstTimeout = 32 * time.Second
-	idleTimeout  = 2 * time.Hour
 	// maxNotify is the largest NOTIFY from a Trunk: the dynamic data of a full group.
 	maxNotify = 4 << 20
-	// maxSkipped is the largest body that is read past to save the connection.
+	// maxSkipped is the largest head or body that is read past to save the connection.
 	maxSkipped = 16 << 20
 )
 
-var errUnframed = errors.New("the stream holds no SIP")
-
-func (s *Stack) serveStream(c *stream) {
-	flow := Flow{Transport: c.key.transport, Source: c.key.remote}
-	if secure, ok := c.conn.(*tls.Conn); ok {
-		_ = secure.SetDeadline(time.Now().Add(messageTimeout))
-		if err := secure.Handshake(); err != nil {
-			s.drop(c, err)
-			return
-		}
-		chain := secure.ConnectionState().PeerCertificates
-		if certify := s.settings.Load().Certify; certify != nil && len(chain) > 0 {
-			flow.Certified = certify(chain)
-		}
-	}
-	frames := framer{reader: bufio.NewReader(c.conn), trunk: s.isTrunk(flow)}
-	for wait := firstTimeout; ; {
-		_ = c.conn.SetReadDeadline(time.Now().Add(wait))
-		ping, err := frames.await()
-		if ping {
-			s.enqueue(c, queued{data: []byte("\r\n")}) // RFC 5626 3.5.1
-			continue
-		}
-		var m *Message
-		if err == nil {
-			_ = c.conn.SetReadDeadline(time.Now().Add(messageTimeout))
-			m, err = frames.next()
-		}
-		if m == nil && err != nil {
-			s.linger(c)
-			s.drop(c, err)
-			return
-		}
-		for s.Loop.Backlog() >= maxBacklog {
-			time.Sleep(time.Millisecond)
-		}
-		s.arrived(m, err, flow, nil)
-		wait = idleTimeout
-	}
-}
-
-// linger gives the responses to a peer that has closed its sending side a moment to leave.
-func (s *Stack) linger(c *stream) {
-	s.Loop.Do(func() {})
-	for range 20 {
-		c.mu.Lock()
-		writing := c.writing && c.err == nil
-		c.mu.Unlock()
-		if !writing {
-			return
-		}
-		time.Sleep(5 * time.Millisecond)
-	}
-}
+var (
+	errUnframed = errors.New("the stream holds no SIP")
+	errNoRoom   = errors.New("too many unfinished messages")
+)
 
 // framer cuts a stream into messages. A bad message does not end the stream, because one
 // connection of an IMS core carries every user.
 type framer struct {
-	reader   *bufio.Reader
-	trunk    bool
+	reader *bufio.Reader
+	trunk  bool
+	// room is told of each change in the memory that an unfinished message holds, and may refuse it.
+	room     func(bytes int) bool
+	held     int
 	newlines int
+	// unread is the size of a refused body that is still to be passed.
+	unread int
 }
 
 // await waits for the start of a message or a keep-alive ping.
@@ -102,67 +52,125 @@ func (f *framer) await() (ping bool, err error) {
 	}
 }
 
-// next returns a message, with a Refusal if it is malformed; neither for a line that starts no
-// message; and only an error when the stream is beyond saving.
+func (f *framer) hold(bytes int) error {
+	more := bytes - f.held
+	if f.held = bytes; !f.room(more) {
+		return errNoRoom
+	}
+	return nil
+}
+
+// finish passes what is left of the last message. A handset's body must not be read as messages:
+// it could pose as a request of the core's own.
+func (f *framer) finish() error {
+	err := f.hold(0)
+	// A length beyond maxSkipped is a mistake, and to honour it would swallow the requests of other users.
+	if err == nil && f.unread <= maxSkipped {
+		_, err = f.reader.Discard(f.unread)
+	}
+	f.unread = 0
+	return err
+}
+
+// next returns a message, with a Refusal if it is malformed; neither for what cannot be answered;
+// and only an error when the stream is beyond saving. Otherwise finish must follow.
 func (f *framer) next() (*Message, error) {
-	head, tooLong, err := f.head()
-	if err != nil || head == nil {
+	h, err := f.head()
+	if err != nil || h.kept == nil {
 		return nil, err
 	}
-	m, _, cause := parseHead(head)
-	if m == nil {
+	length, declared, lengthErr := h.lengths.takeContentLength()
+	m, _, cause := parseHead(h.kept)
+	if f.unread = length; m == nil {
 		return nil, nil
 	}
-	length, declared, lengthErr := m.takeContentLength()
+	if cause == nil && !h.tooLong {
+		// The parser has also read a value that is folded.
+		length, declared, lengthErr = m.takeContentLength()
+		f.unread = length
+	}
 	limit := MaxMessageSize
 	if f.trunk && m.Method == NOTIFY {
 		limit = maxNotify
 	}
+	m.size = len(h.kept) + headerSize*len(m.Headers)
 	switch {
-	case length > maxSkipped:
-		// Nobody sends that much by mistake; whatever follows is read as lines that start no message.
+	case h.tooLong || len(h.kept)+length > limit:
 		return m, Refuse(413, "the message is larger than %d bytes", limit)
-	case tooLong || len(head)+length > limit:
-		cause = Refuse(413, "the message is larger than %d bytes", limit)
-		_, err = f.reader.Discard(length)
-	case length > 0:
-		m.Body = make([]byte, length)
-		_, err = io.ReadFull(f.reader, m.Body)
-	}
-	switch {
-	case err != nil:
-		return nil, err
 	case cause != nil:
 		return m, cause
 	case lengthErr != nil:
 		return m, lengthErr
 	case !declared && m.Get("Content-Type") != "":
 		return m, Refuse(400, "Content-Length is missing, and a stream needs it")
+	case length > 0:
+		if err := f.body(m, length); err != nil {
+			return nil, err
+		}
 	}
 	return m, m.validate()
 }
 
-// head reads up to the empty line. Of a head that is too long it keeps the lines that fit.
-func (f *framer) head() (head []byte, tooLong bool, err error) {
+func (f *framer) body(m *Message, length int) error {
+	m.size, f.unread = m.size+length, 0
+	if err := f.hold(m.size); err != nil {
+		return err
+	}
+	m.Body = make([]byte, length)
+	_, err := io.ReadFull(f.reader, m.Body)
+	return err
+}
+
+// rawHead is a start line and headers. Of one that is too long, the lines that fit are kept.
+type rawHead struct {
+	kept    []byte
+	tooLong bool
+	// lengths has the Content-Length headers, so that even a head that is not understood has an end.
+	lengths Message
+}
+
+func (h *rawHead) noteLength(line []byte) {
+	name, value, _ := bytes.Cut(line, []byte(":"))
+	name = bytes.TrimRight(name, " \t")
+	if !bytes.EqualFold(name, []byte("Content-Length")) && !bytes.EqualFold(name, []byte("l")) {
+		return
+	}
+	// Two that differ are enough to refuse it.
+	header := Header{"Content-Length", strings.TrimSpace(string(value))}
+	if all := h.lengths.Headers; len(all) < 2 && !slices.Contains(all, header) {
+		h.lengths.Headers = append(all, header)
+	}
+}
+
+// head reads up to the empty line. It keeps nothing of a line that starts no message.
+func (f *framer) head() (h rawHead, err error) {
 	for read, lineStart := 0, true; read <= maxSkipped; {
 		piece, err := f.reader.ReadSlice('\n')
 		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
-			return nil, false, err
+			return h, err
 		}
-		if read == 0 && err == nil && !bytes.Contains(piece, []byte("SIP/")) {
-			return nil, false, nil
+		whole := lineStart && err == nil
+		if lineStart = err == nil; read == 0 && whole && !bytes.Contains(piece, []byte("SIP/")) {
+			return h, nil
 		}
 		read += len(piece)
-		if tooLong = read > MaxMessageSize; !tooLong {
-			head = append(head, piece...)
+		if h.tooLong = read > MaxMessageSize; !h.tooLong {
+			h.kept = append(h.kept, piece...)
 		}
-		if lineStart && len(bytes.TrimRight(piece, "\r\n")) == 0 {
-			if tooLong {
-				head = append(head[:bytes.LastIndexByte(head, '\n')+1], "\r\n"...)
+		if cap(h.kept) > f.held+ownBytes/4 {
+			if err := f.hold(cap(h.kept)); err != nil {
+				return h, err
 			}
-			return head, tooLong, nil
 		}
-		lineStart = err == nil
+		if !whole {
+			continue
+		}
+		if h.noteLength(piece); len(bytes.TrimRight(piece, "\r\n")) == 0 {
+			if h.tooLong {
+				h.kept = append(h.kept[:bytes.LastIndexByte(h.kept, '\n')+1], "\r\n"...)
+			}
+			return h, nil
+		}
 	}
-	return nil, false, errUnframed
+	return h, errUnframed
 }

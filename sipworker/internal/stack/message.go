@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"bytes"
 	"slices"
 	"strconv"
 	"strings"
@@ -44,6 +45,9 @@ type Message struct {
 	Body    []byte
 	// Unreachable marks a 408 or 503 that stands for a time-out or a transport error.
 	Unreachable bool
+
+	// size is about the memory of a message that was received.
+	size int
 }
 
 // NewRequest returns a request outside any dialog, with a new Call-ID. from is a whole header
@@ -60,25 +64,33 @@ func newRequest(method Method, uri, from, to, callID string, cseq uint32) *Messa
 
 // Response returns a response to m (RFC 3261 8.2.6.2). The transaction adds the To tag.
 func (m *Message) Response(status int) *Message {
-	res := &Message{Method: m.Method, Status: status, Reason: reasons[status], Headers: make([]Header, 0, 10)}
-	makesDialog := status > 100 && status < 300 && (m.Method == INVITE || m.Method == SUBSCRIBE)
-	for _, h := range m.Headers {
+	return (&Message{Headers: make([]Header, 0, responseHeaders)}).answer(m, status)
+}
+
+// responseHeaders is as many as most responses have.
+const responseHeaders = 8
+
+// answer makes m a response to req.
+func (m *Message) answer(req *Message, status int) *Message {
+	*m = Message{Method: req.Method, Status: status, Reason: reasons[status], Headers: m.Headers[:0]}
+	makesDialog := status > 100 && status < 300 && (req.Method == INVITE || req.Method == SUBSCRIBE)
+	for _, h := range req.Headers {
 		switch h.Name {
 		case "Via", "From", "To", "Call-ID", "CSeq":
-			res.Headers = append(res.Headers, h)
+			m.Headers = append(m.Headers, h)
 		case "Record-Route":
 			if makesDialog {
-				res.Headers = append(res.Headers, h)
+				m.Headers = append(m.Headers, h)
 			}
 		}
 	}
-	return res
+	return m
 }
 
 // Succeeded reports whether m is a 2xx response.
 func (m *Message) Succeeded() bool { return m.Status >= 200 && m.Status < 300 }
 
-func sameName(a, b string) bool { return len(a) == len(b) && strings.EqualFold(a, b) }
+func sameName(a, b string) bool { return len(a) == len(b) && (a == b || strings.EqualFold(a, b)) }
 
 // Lookup returns the value of the first header of that name.
 func (m *Message) Lookup(name string) (string, bool) {
@@ -182,17 +194,15 @@ func (m *Message) Encode() []byte {
 	for _, h := range m.Headers {
 		size += len(h.Name) + len(h.Value) + 4
 	}
-	out := make([]byte, 0, size)
-	if m.Status == 0 {
-		out = append(append(out, m.Method...), ' ')
-		out = append(appendLine(out, m.URI), " SIP/2.0\r\n"...)
-	} else {
-		out = strconv.AppendInt(append(out, "SIP/2.0 "...), int64(m.Status), 10)
-		out = append(appendLine(append(out, ' '), m.Reason), "\r\n"...)
-	}
-	for _, h := range m.Headers {
-		out = append(append(out, h.Name...), ": "...)
-		out = append(appendLine(out, h.Value), "\r\n"...)
+	return m.appendTo(make([]byte, 0, size))
+}
+
+func (m *Message) appendTo(out []byte) []byte {
+	start := len(out)
+	out = m.appendHead(out, func(text string) string { return text })
+	// Each value must stay on its line, or it could smuggle in a header.
+	if head, lines := out[start:], 1+len(m.Headers); bytes.Count(head, []byte("\n")) != lines || bytes.Count(head, []byte("\r")) != lines {
+		out = m.appendHead(out[:start], lineBreaks.Replace)
 	}
 	out = strconv.AppendInt(append(out, "Content-Length: "...), int64(len(m.Body)), 10)
 	return append(append(out, "\r\n\r\n"...), m.Body...)
@@ -200,10 +210,17 @@ func (m *Message) Encode() []byte {
 
 var lineBreaks = strings.NewReplacer("\r", " ", "\n", " ")
 
-// appendLine keeps text on its line, so that no value can smuggle in a header.
-func appendLine(out []byte, text string) []byte {
-	if strings.IndexByte(text, '\n') >= 0 || strings.IndexByte(text, '\r') >= 0 {
-		text = lineBreaks.Replace(text)
+func (m *Message) appendHead(out []byte, clean func(string) string) []byte {
+	if m.Status == 0 {
+		out = append(append(out, m.Method...), ' ')
+		out = append(append(out, clean(m.URI)...), " SIP/2.0\r\n"...)
+	} else {
+		out = strconv.AppendInt(append(out, "SIP/2.0 "...), int64(m.Status), 10)
+		out = append(append(append(out, ' '), clean(m.Reason)...), "\r\n"...)
 	}
-	return append(out, text...)
+	for _, h := range m.Headers {
+		out = append(append(out, h.Name...), ": "...)
+		out = append(append(out, clean(h.Value)...), "\r\n"...)
+	}
+	return out
 }

@@ -2,6 +2,7 @@ package stack
 
 import (
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -53,7 +54,7 @@ type Notifier struct {
 	expiry, retry   *loop.Timer
 	failures        int
 	dirty, inFlight bool
-	attempt         int
+	last            clientKey
 	ending          EndReason
 	ended           bool
 }
@@ -109,7 +110,7 @@ func (n *Notifier) Resume() {
 func (n *Notifier) Reroute(next Destination) {
 	if n.Next != next && n.inFlight {
 		n.dirty, n.inFlight = true, false
-		n.attempt++
+		n.stack.forget(n.last)
 	}
 	n.Next = next
 	n.Resume()
@@ -166,18 +167,32 @@ func (n *Notifier) send() {
 		state = "active;expires=" + strconv.FormatInt(int64(left), 10)
 	}
 	req := n.Request(NOTIFY).Add("Contact", n.Contact).Add("Event", n.Event).Add("Subscription-State", state)
+	if n.inFlight {
+		n.stack.forget(n.last)
+	}
 	n.inFlight = true
-	n.attempt++
-	attempt := n.attempt
-	n.stack.Send(req.SetBody(content.Type, content.Data), n.Next, func(res *Message) {
-		if res.Status >= 200 && !n.ended && attempt == n.attempt {
+	n.last = n.stack.Send(req.SetBody(content.Type, content.Data), n.Next, func(res *Message) {
+		if res.Status >= 200 && !n.ended {
 			n.answered(res)
-		} else if res.Status >= 300 && n.ending != "" && attempt == n.attempt {
+		} else if res.Status >= 300 && n.ending != "" {
 			n.insist(req, res)
 		}
-	})
+	}).key
 	if n.ending != "" {
 		n.finish(0)
+	}
+}
+
+// Farewells bounds the last NOTIFY requests that wait for their answer. No limit on subscriptions
+// covers them, so a subscriber that fetches and never answers could pile them up.
+type Farewells struct{ waiting []clientKey }
+
+// Add takes a subscription that has ended, and gives up on the oldest beyond limit.
+func (f *Farewells) Add(n *Notifier, limit int) {
+	s := n.stack
+	f.waiting = slices.DeleteFunc(append(f.waiting, n.last), func(key clientKey) bool { return s.clients[key] == nil })
+	if len(f.waiting) > limit {
+		s.forget(f.waiting[0])
 	}
 }
 
@@ -203,7 +218,7 @@ func (n *Notifier) answered(res *Message) {
 		req := n.Request(NOTIFY).Add("Contact", n.Contact).Add("Event", n.Event).
 			Add("Subscription-State", "terminated;reason="+string(Probation)).
 			Add("Warning", n.stack.Warning("the state is too large for this transport; subscribe over TCP"))
-		n.stack.Send(req, n.Next, nil)
+		n.last = n.stack.Send(req, n.Next, nil).key
 		n.finish(status)
 	case !n.Persistent || endsSubscription(status):
 		n.finish(status)

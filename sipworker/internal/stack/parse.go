@@ -12,7 +12,15 @@ import (
 // MaxMessageSize is the largest message taken from a handset or the IMS core, in bytes.
 const MaxMessageSize = 64 << 10
 
-const maxHeaders = 256
+const (
+	maxHeaders = 256
+	// maxLines leaves room for folded headers.
+	maxLines = 4 * maxHeaders
+	// headerSize is the memory of a Header beside its text.
+	headerSize = 32
+)
+
+var errTooManyHeaders = Refuse(400, "more than %d headers, or %d lines of them", maxHeaders, maxLines)
 
 // parser leaves every header as text. A header that we do not need can then never fail a message,
 // and those that we do need are read by the accessors, which keep quoted parameters whole.
@@ -28,6 +36,7 @@ func Parse(data []byte) (*Message, error) {
 		return nil, err
 	}
 	body := data[size:]
+	m.size = len(data) + headerSize*len(m.Headers)
 	length, declared, lengthErr := m.takeContentLength()
 	switch {
 	case err != nil:
@@ -65,8 +74,13 @@ func ParseEmbedded(data []byte) *Message {
 
 // parseHead reads the start line and the headers, and returns their size.
 func parseHead(data []byte) (*Message, int, error) {
-	if m, size := parsePlainHead(data); m != nil {
+	m := new(Message)
+	if size := m.readPlainHead(data); size > 0 {
 		return m, size, nil
+	}
+	if head, _, _ := bytes.Cut(data, []byte("\r\n\r\n")); bytes.Count(head, []byte("\n")) > maxLines {
+		m, _ = salvage(data)
+		return m, len(data), errTooManyHeaders
 	}
 	return parseAnyHead(data)
 }
@@ -120,7 +134,7 @@ func salvage(data []byte) (*Message, error) {
 		if strings.HasSuffix(line, "\n") && !strings.HasSuffix(line, "\r\n") || strings.Contains(text, "\r") {
 			cause = "a line does not end in CRLF"
 		}
-		if text == "" {
+		if text == "" || len(m.Headers) > maxHeaders {
 			break
 		}
 		if isHeader {
@@ -140,13 +154,15 @@ func canonicalName(name string) string {
 			return long
 		}
 	}
-	for _, known := range [...]string{"Via", "From", "To", "Call-ID", "CSeq", "Record-Route", "Content-Length"} {
-		if sameName(name, known) {
+	for _, known := range exactNames {
+		if len(name) == len(known) && name[0]|0x20 == known[0]|0x20 && sameName(name, known) {
 			return known
 		}
 	}
 	return name
 }
+
+var exactNames = []string{"Via", "From", "To", "Call-ID", "CSeq", "Record-Route", "Content-Length"}
 
 var compactNames = map[byte]string{
 	'a': "Accept-Contact", 'b': "Referred-By", 'c': "Content-Type", 'd': "Request-Disposition",
@@ -179,7 +195,7 @@ func (m *Message) validate() error {
 	}
 	switch {
 	case len(m.Headers) > maxHeaders:
-		return Refuse(400, "more than %d headers", maxHeaders)
+		return errTooManyHeaders
 	case !hasVia:
 		return Refuse(400, "Via is missing or malformed")
 	case !hasCSeq:

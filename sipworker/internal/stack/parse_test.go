@@ -95,13 +95,14 @@ func TestStreamSurvivesBadMessagesAndAnySplit(t *testing.T) {
 func FuzzPlainHead(f *testing.F) {
 	for _, start := range []string{"PUBLISH sip:originating@mcptt.test SIP/2.0", "REGISTER sip:mcptt.test SIP/2.0", "SIP/2.0 200 OK"} {
 		seed := []byte(start + "\r\nv: SIP/2.0/UDP a;branch=1\r\ncall-id: x\r\nFrom: \"A\" <sip:a@b>;tag=1\r\n\r\nbody")
-		if m, _ := parsePlainHead(seed); m == nil {
+		if new(Message).readPlainHead(seed) == 0 {
 			f.Fatalf("%q is not read as plain", seed)
 		}
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if plain, size := parsePlainHead(data); plain != nil {
+		plain := new(Message)
+		if size := plain.readPlainHead(data); size > 0 {
 			if other, otherSize, err := parseAnyHead(data); err != nil || size != otherSize || !reflect.DeepEqual(plain, other) {
 				t.Errorf("%+v in %d bytes, but sipgo reads %+v in %d: %v", plain, size, other, otherSize, err)
 			}

@@ -41,10 +41,14 @@ func RefusalOf(err error) *Refusal {
 	return &Refusal{Status: 400, Warning: err.Error()}
 }
 
-// refusal is the one place where an error becomes a response.
 func (s *Stack) refusal(req *Message, err error) *Message {
+	return s.refuseIn(&Message{Headers: make([]Header, 0, responseHeaders)}, req, err)
+}
+
+// refuseIn is the one place where an error becomes a response.
+func (s *Stack) refuseIn(res, req *Message, err error) *Message {
 	refusal := RefusalOf(err)
-	res := req.Response(refusal.Status)
+	res.answer(req, refusal.Status)
 	if refusal.Warning != "" {
 		res.Add("Warning", s.Warning(refusal.Warning))
 	}
@@ -52,8 +56,13 @@ func (s *Stack) refusal(req *Message, err error) *Message {
 	return res.SetBody(refusal.ContentType, refusal.Body)
 }
 
+const maxWarning = 200
+
 // Warning returns the value of a Warning header with this text.
 func (s *Stack) Warning(text string) string {
+	if len(text) > maxWarning {
+		text = fmt.Sprintf("%.*s", maxWarning, text)
+	}
 	printable := strings.Map(func(r rune) rune {
 		switch {
 		case r == '"':
@@ -62,7 +71,7 @@ func (s *Stack) Warning(text string) string {
 			return '?'
 		}
 		return r
-	}, fmt.Sprintf("%.200s", text))
+	}, text)
 	return "399 " + s.settings.Load().Host + ` "` + printable + `"`
 }
 

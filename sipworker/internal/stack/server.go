@@ -15,12 +15,17 @@ import (
 type txKey uint64
 
 func (s *Stack) keyOf(in Inbound, method Method) txKey {
+	top, _ := in.topVia()
+	return s.keyWith(top, in, method)
+}
+
+func (s *Stack) keyWith(top via, in Inbound, method Method) txKey {
 	return txKey(maphash.Comparable(s.seed, struct {
 		branch, callID string
 		cseq           uint32
 		method         Method
 		source         netip.Addr
-	}{in.branch(), in.Get("Call-ID"), in.CSeq(), method, in.Flow.Source.Addr()}))
+	}{top.params.Get("branch"), in.Get("Call-ID"), in.CSeq(), method, in.Flow.Source.Addr()}))
 }
 
 // InviteKey identifies an INVITE, its retransmissions and its CANCEL, within this process.
@@ -54,12 +59,16 @@ type ServerTx struct {
 	status int
 	timer  *loop.Timer
 	ack    ackKey
+	// pending is the bytes that the request counts for until the transaction ends.
+	pending int
 }
 
 // Begin starts the transaction of a request that is neither ACK nor CANCEL.
 func (s *Stack) Begin(in Inbound) *ServerTx {
-	tx := &ServerTx{Inbound: in, stack: s, key: s.keyOf(in, in.Method), back: in.ResponseFlow()}
+	top, _ := in.topVia()
+	tx := &ServerTx{Inbound: in, stack: s, key: s.keyWith(top, in, in.Method), back: in.Flow.forResponses(top), pending: in.size}
 	s.servers[tx.key] = tx
+	s.load.pending.Add(int64(tx.pending))
 	if in.Method == INVITE && in.Flow.Transport != Internal {
 		tx.timer = s.Loop.After(200*time.Millisecond, func() { tx.Reply(100) })
 	} else if in.Method != INVITE {
@@ -82,8 +91,12 @@ func (s *Stack) Answer(in Inbound, res *Message) {
 }
 
 func (s *Stack) stateless(in Inbound, res *Message) *Message {
-	// A retransmission must get the same tag (RFC 3261 8.2.7).
-	addTag(res, strconv.FormatUint(uint64(s.keyOf(in, in.Method)), 16))
+	return s.tagged(res, s.keyOf(in, in.Method))
+}
+
+func (s *Stack) tagged(res *Message, key txKey) *Message {
+	// A retransmission must get the same tag (RFC 3261 8.2.7). All have one length, so that refusals can share a send.
+	addTag(res, strconv.FormatUint(uint64(key)|1<<63, 16))
 	s.count(res)
 	return res
 }
@@ -193,6 +206,8 @@ func (tx *ServerTx) end() {
 	s := tx.stack
 	tx.timer.Stop()
 	delete(s.servers, tx.key)
+	s.load.pending.Add(int64(-tx.pending))
+	tx.pending = 0
 	if tx.Flow.Transport == UDP {
 		s.completed.add(s, tx.key, tx.last)
 	}
@@ -233,6 +248,9 @@ func (s *Stack) cancel(in Inbound) bool {
 	res := in.Response(200)
 	if tx != nil {
 		addTag(res, tx.Tag())
+	}
+	if in.Flow.Transport != Internal {
+		s.count(res)
 	}
 	s.sendResponse(in.ResponseFlow(), res)
 	if tx != nil && tx.Reply(487) && tx.OnCancel != nil {

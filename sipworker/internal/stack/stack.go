@@ -48,8 +48,9 @@ type Config struct {
 	// Handle gets each request that belongs to no transaction here. It must Begin a transaction,
 	// Reject the request or pass it on.
 	Handle func(Inbound)
-	// Admit may refuse a new request before it is queued for the loop. It runs on a socket's goroutine.
-	Admit func(Inbound) error
+	// Admit may refuse a new request before it is queued for the loop. It runs on a socket's goroutine,
+	// and must not keep the request.
+	Admit func(Inbound, Load) error
 	// Answered is told of each final response sent. It may run on any goroutine.
 	Answered func(method Method, status int)
 }
@@ -91,6 +92,7 @@ type Stack struct {
 	unacked   map[ackKey]*ServerTx
 	completed completed
 	clients   map[clientKey]*ClientTx
+	load      load
 }
 
 // Listen opens the sockets. Nothing is read from them until Serve. It is not called on the loop.
@@ -167,69 +169,6 @@ func (s *Stack) ContactURI(user string, transport Transport) string {
 		uri += ";transport=" + strings.ToLower(string(transport))
 	}
 	return uri
-}
-
-// arrived takes what a socket's goroutine has parsed. refusals is that goroutine's, or nil.
-func (s *Stack) arrived(m *Message, err error, flow Flow, refusals *outbox) {
-	if m == nil || m.Status != 0 && err != nil {
-		return
-	}
-	flow.Worker = s.self
-	in := Inbound{Message: m, Flow: flow}
-	if m.Status != 0 {
-		s.Loop.Post(func() { s.routeResponse(in) })
-		return
-	}
-	top, _ := m.topVia()
-	// A known server is behind no NAT, so its Via gives its port even where it gives a name for its host.
-	if m.stampVia(top, flow.Source); (flow.Transport != UDP || !top.params.Has("rport")) && s.isTrunk(flow) {
-		in.Flow.Port = orDefault(top.port, flow.Transport)
-	}
-	if err == nil && s.Admit != nil {
-		err = s.Admit(in)
-	}
-	if err == nil {
-		s.Loop.Post(func() { s.Receive(in) })
-		return
-	}
-	// A refusal here must cost less than the work it saves, so it does not visit the loop.
-	if m.Method != ACK && !s.completed.has(s.keyOf(in, m.Method)) {
-		if back, data := in.ResponseFlow(), s.stateless(in, s.refusal(m, err)).Encode(); refusals.takes(back, data) {
-			refusals.add(back, data, nil)
-		} else {
-			s.write(back, data, nil)
-		}
-	} else if s.Loop.Backlog() < maxBacklog {
-		s.Loop.Post(func() { s.retransmission(in) })
-	}
-}
-
-// maxBacklog is the length of the loop's queue at which the sockets' goroutines stop adding to it.
-const maxBacklog = 16384
-
-// stampVia records where a request came from (RFC 3261 18.2.1, RFC 3581).
-func (m *Message) stampVia(top via, source netip.AddrPort) {
-	rport, wantsPort := top.params.Lookup("rport")
-	if top.host == "" || !wantsPort && isHost(top.host, source.Addr()) {
-		return
-	}
-	first, others := cutOutside(m.Get("Via"), ',')
-	stamped, params := cutOutside(first, ';')
-	for params != "" {
-		var param string
-		param, params = cutOutside(params, ';')
-		if name, _, _ := strings.Cut(param, "="); !sameName(name, "received") && !sameName(param, "rport") {
-			stamped += ";" + param
-		}
-	}
-	stamped += ";received=" + source.Addr().String()
-	if wantsPort && rport == "" {
-		stamped += ";rport=" + strconv.Itoa(int(source.Port()))
-	}
-	if others != "" {
-		stamped += ", " + others
-	}
-	m.Set("Via", stamped)
 }
 
 // Receive handles a request, or a response that has been passed to this process.

@@ -5,40 +5,28 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
-	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
 const (
 	dialTimeout  = 3 * time.Second
 	writeTimeout = 10 * time.Second
-	// maxStreams and maxStreamsPerHost bound the connections of peers that are no Trunk.
-	maxStreams        = 32768
-	maxStreamsPerHost = 256
 	// maxQueued is how many bytes may wait for a peer that does not read; a Trunk gets 16 times that.
 	maxQueued = 2 << 20
+	// queuedSize is the memory of a write that waits, beside its data.
+	queuedSize = 64
 )
 
 var errNotReading = errors.New("the peer does not read its connection")
 
-type streamKey struct {
-	transport Transport
-	remote    netip.AddrPort
-}
-
-// streams is the table of TCP and TLS connections.
-type streams struct {
-	mu      sync.Mutex
-	open    map[streamKey]*stream
-	perHost map[netip.Addr]int
-	closed  bool
-}
-
 // stream is one connection. Writes queue, so that a slow peer never holds up the loop.
 type stream struct {
 	key   streamKey
-	trunk bool
+	trunk atomic.Bool
+	// share belongs to the table.
+	share share
 
 	mu      sync.Mutex
 	conn    net.Conn // nil while dialing
@@ -53,56 +41,7 @@ type queued struct {
 	failed func(error)
 }
 
-func (t *streams) insert(c *stream) {
-	if t.open == nil {
-		t.open, t.perHost = map[streamKey]*stream{}, map[netip.Addr]int{}
-	}
-	t.open[c.key] = c
-	t.perHost[c.key.remote.Addr()]++
-}
-
-func (t *streams) admit(c *stream) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.closed || !c.trunk && (len(t.open) >= maxStreams || t.perHost[c.key.remote.Addr()] >= maxStreamsPerHost) {
-		return false
-	}
-	t.insert(c)
-	return true
-}
-
-func (t *streams) remove(c *stream) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.open[c.key] == c {
-		delete(t.open, c.key)
-	}
-	host := c.key.remote.Addr()
-	if t.perHost[host]--; t.perHost[host] <= 0 {
-		delete(t.perHost, host)
-	}
-}
-
-func (t *streams) closeAll() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.closed = true
-	for _, c := range t.open {
-		c.mu.Lock()
-		if c.conn != nil {
-			_ = c.conn.SetDeadline(time.Now())
-			_ = c.conn.Close()
-		}
-		c.mu.Unlock()
-	}
-}
-
-// Connections is the number of TCP and TLS connections. Any goroutine may call it.
-func (s *Stack) Connections() int {
-	s.streams.mu.Lock()
-	defer s.streams.mu.Unlock()
-	return len(s.streams.open)
-}
+func (q queued) size() int { return len(q.data) + queuedSize }
 
 func (s *Stack) isTrunk(flow Flow) bool {
 	trunk := s.settings.Load().Trunk
@@ -121,7 +60,7 @@ func (s *Stack) accept(listener net.Listener, transport Transport) {
 			continue
 		}
 		c := &stream{key: streamKey{transport, addrPort(conn.RemoteAddr())}, conn: conn}
-		c.trunk = s.isTrunk(Flow{Transport: transport, Source: c.key.remote})
+		c.trunk.Store(s.isTrunk(Flow{Transport: transport, Source: c.key.remote}))
 		if transport == TLS {
 			c.conn = tls.Server(conn, &tls.Config{
 				MinVersion: tls.VersionTLS12, ClientAuth: tls.RequestClientCert, GetCertificate: s.certificate,
@@ -152,11 +91,15 @@ func (s *Stack) writeStream(flow Flow, how dialing, data []byte, failed func(err
 	t := &s.streams
 	t.mu.Lock()
 	c := t.open[streamKey{flow.Transport, flow.Source}]
-	if key := (streamKey{flow.Transport, flow.requestAddress()}); c == nil && flow.Port != 0 && !t.closed {
+	if key := (streamKey{flow.Transport, flow.requestAddress()}); c == nil && flow.Port != 0 {
 		if c = t.open[key]; c == nil && (flow.Transport == TCP || how.domain != "") {
-			c = &stream{key: key, trunk: s.isTrunk(flow)}
-			t.insert(c)
-			go s.dial(c, how)
+			c = &stream{key: key}
+			// Only a configured next hop has a domain.
+			if c.trunk.Store(how.domain != "" || s.isTrunk(flow)); t.insert(c) {
+				go s.dial(c, how)
+			} else {
+				c = nil
+			}
 		}
 	}
 	t.mu.Unlock()
@@ -201,13 +144,14 @@ func (s *Stack) dial(c *stream, how dialing) {
 
 func (s *Stack) enqueue(c *stream, item queued) {
 	limit := maxQueued
-	if c.trunk {
+	if c.trunk.Load() {
 		limit *= 16
 	}
+	held := s.streams.hold(c, item.size())
 	c.mu.Lock()
-	err, full := c.err, c.size > limit
+	err, full := c.err, c.size > limit || !held
 	if err == nil {
-		c.queue, c.size = append(c.queue, item), c.size+len(item.data)
+		c.queue, c.size = append(c.queue, item), c.size+item.size()
 		if c.conn != nil && !c.writing {
 			c.writing = true
 			go s.flush(c)
@@ -224,7 +168,7 @@ func (s *Stack) enqueue(c *stream, item queued) {
 func (s *Stack) flush(c *stream) {
 	for {
 		c.mu.Lock()
-		batch := c.queue
+		batch, size := c.queue, c.size
 		c.queue, c.size, c.writing = nil, 0, len(batch) > 0
 		c.mu.Unlock()
 		if len(batch) == 0 {
@@ -242,6 +186,7 @@ func (s *Stack) flush(c *stream) {
 			}
 			return
 		}
+		s.streams.hold(c, -size)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"mcptt.io/operator/api/desired"
+	"mcptt.io/operator/sipworker/internal/roster"
 )
 
 // document is a ConfigMap or Secret, decoded.
@@ -78,12 +79,23 @@ func (s *Store) seeDocument(d document, deleted bool) {
 		s.checkLoaded()
 		return
 	}
+	if s.change == nil {
+		s.change = &roster.Change{}
+		s.Loop.Later(s.announceChange)
+	}
+	if s.change.Add(change); !d.written.IsZero() {
+		s.Metrics.ConfigLag.Observe(max(time.Since(d.written).Seconds(), 0))
+	}
+}
+
+// announceChange reports the Documents of one list together. A list has no order, so a user who has
+// moved from one to another would else seem deleted for a moment, and lose its groups.
+func (s *Store) announceChange() {
+	change := *s.change
+	s.change = nil
 	s.Observer.RosterChanged(change)
 	for _, declaration := range change.Declarations {
 		s.Observer.DeclarationChanged(declaration.User, declaration.Group)
-	}
-	if !d.written.IsZero() {
-		s.Metrics.ConfigLag.Observe(max(time.Since(d.written).Seconds(), 0))
 	}
 }
 

@@ -3,8 +3,10 @@ package store
 import (
 	"encoding/json"
 	"reflect"
+	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
@@ -39,16 +41,28 @@ func appendFields(out []byte, value reflect.Value) []byte {
 		field := value.Field(i)
 		if options != "" && (field.IsZero() || field.Kind() == reflect.Slice && field.Len() == 0) {
 			out = append(out, "null"...)
-		} else if field = reflect.Indirect(field); field.Kind() == reflect.Struct && field.Type() != timeType {
-			out = appendFields(out, field)
-		} else if field.Kind() == reflect.String && isBare(field.String()) {
-			out = append(append(append(out, '"'), field.String()...), '"')
 		} else {
-			data, _ := json.Marshal(field.Addr().Interface()) // Strings, numbers, times and lists of them always encode.
-			out = append(out, data...)
+			out = appendValue(out, reflect.Indirect(field))
 		}
 	}
 	return append(out, '}')
+}
+
+func appendValue(out []byte, value reflect.Value) []byte {
+	switch {
+	case value.Kind() == reflect.String && isBare(value.String()):
+		return append(append(append(out, '"'), value.String()...), '"')
+	case value.CanInt():
+		return strconv.AppendInt(out, value.Int(), 10)
+	case value.Kind() == reflect.Struct && value.Type() != timeType:
+		return appendFields(out, value)
+	}
+	pointer := value.Addr().Interface()
+	if at, isTime := pointer.(*metav1.Time); isTime && !at.IsZero() {
+		return append(at.UTC().AppendFormat(append(out, '"'), time.RFC3339), '"')
+	}
+	data, _ := json.Marshal(pointer) // Strings, booleans and lists always encode.
+	return append(out, data...)
 }
 
 var tags sync.Map

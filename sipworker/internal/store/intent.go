@@ -97,33 +97,28 @@ func (snapshot *Snapshot) add(o *object, data string) {
 	}
 }
 
-func (o *object) isUnsavedRegistration() bool {
-	return o.kind == kindRegistration && !o.unwanted && (o.uid == "" || o.want != o.state)
-}
-
-// HasUnsavedRegistration reports whether UnsavedRegistrations would return any.
-func (s *Store) HasUnsavedRegistration(user desired.ID) bool {
+func (s *Store) unsavedRegistrations(user desired.ID) (unsaved []*object) {
 	if h := s.held[user]; h != nil {
 		for o := range h.objects {
-			if o.isUnsavedRegistration() {
-				return true
+			if o.kind == kindRegistration && !o.unwanted && (o.uid == "" || o.want != o.state) {
+				unsaved = append(unsaved, o)
 			}
 		}
 	}
-	return false
+	return unsaved
+}
+
+// HasUnsavedRegistration reports whether UnsavedRegistrations would return any, without decoding them.
+func (s *Store) HasUnsavedRegistration(user desired.ID) bool {
+	return len(s.unsavedRegistrations(user)) > 0
 }
 
 // UnsavedRegistrations returns those of a user held here that wait for their write.
-func (s *Store) UnsavedRegistrations(user desired.ID) []v1alpha1.RegistrationStatus {
-	var unsaved Snapshot
-	if h := s.held[user]; h != nil {
-		for o := range h.objects {
-			if o.isUnsavedRegistration() {
-				unsaved.add(o, o.want)
-			}
-		}
+func (s *Store) UnsavedRegistrations(user desired.ID) (all []v1alpha1.RegistrationStatus) {
+	for _, o := range s.unsavedRegistrations(user) {
+		all = append(all, decode[v1alpha1.RegistrationStatus](o.want))
 	}
-	return unsaved.Registrations
+	return all
 }
 
 // Release stops saving an identity. What is not saved yet is the next holder's to save.

@@ -75,6 +75,8 @@ type Store struct {
 	loaded     bool
 	secrets    map[string]context.CancelFunc
 	unreadable map[string]bool
+	// change is what the Observer is about to be told.
+	change *roster.Change
 
 	objects map[objectKey]*object
 	byID    map[desired.ID]map[*object]struct{}
@@ -91,7 +93,7 @@ func New(ctx context.Context, config Config) (*Store, error) {
 		Config: config, ctx: ctx, secrets: map[string]context.CancelFunc{}, unreadable: map[string]bool{},
 		objects: map[objectKey]*object{}, byID: map[desired.ID]map[*object]struct{}{},
 		rows: map[pair]*object{}, held: map[desired.ID]*holder{},
-		writer: writer{jobs: make(chan *write, maxInFlight)},
+		writer: writer{inFlight: map[*write]struct{}{}, jobs: make(chan *write, maxInFlight)},
 		lease: lease{
 			liveness: placement.NewLiveness(config.Self), members: map[string]*member{},
 			kick: make(chan struct{}, 1),

@@ -155,9 +155,6 @@ func (s *Store) dispatch() {
 
 func (s *Store) begin(o *object) {
 	w := s.plan(o)
-	if s.inFlight == nil {
-		s.inFlight = map[*write]struct{}{}
-	}
 	o.writing, s.inFlight[w] = true, struct{}{}
 	s.jobs <- w
 }

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -135,5 +136,11 @@ const (
 
 // Audit writes one line of the audit log: a line whose message is "audit".
 func Audit(log *slog.Logger, subject Subject, attrs ...slog.Attr) {
-	log.LogAttrs(context.Background(), slog.LevelInfo, "audit", append(attrs, slog.String("subject", string(subject)))...)
+	if ctx := context.Background(); log.Enabled(ctx, slog.LevelInfo) {
+		// The Logger's own methods would look up their caller, which costs as much as the line.
+		record := slog.NewRecord(time.Now(), slog.LevelInfo, "audit", 0)
+		record.AddAttrs(attrs...)
+		record.AddAttrs(slog.String("subject", string(subject)))
+		_ = log.Handler().Handle(ctx, record) // There is nowhere left to report a failure.
+	}
 }

@@ -105,6 +105,7 @@ func Parse(data []byte) (Info, error) {
 	root, err := markup.Root(data, "mcpttinfo", namespace)
 	if err == nil {
 		err = in.read(root)
+		root.Release()
 	}
 	if err != nil {
 		return Info{}, err

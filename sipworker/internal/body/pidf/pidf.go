@@ -96,6 +96,7 @@ func Parse(data []byte) (Document, error) {
 	if err != nil {
 		return Document{}, err
 	}
+	defer root.Release()
 	doc := Document{
 		Entity:           strings.Clone(root.Attr("entity")),
 		UsesAliases:      root.Declares(AliasNamespace),
@@ -103,6 +104,9 @@ func Parse(data []byte) (Document, error) {
 	}
 	for e := range root.Children() {
 		if !known(e) {
+			if err := misplaced(e); err != nil {
+				return Document{}, err
+			}
 			continue
 		}
 		switch e.Name {
@@ -133,17 +137,35 @@ func known(e *markup.Element) bool {
 	return e.Space == Namespace || e.Space == AffiliationNamespace || e.Space == AliasNamespace
 }
 
+// misplaced refuses a foreign element that is, or leads to, an affiliation or an alias.
+func misplaced(e *markup.Element) error {
+	switch e.Name {
+	case "affiliation", "functionalAlias":
+		return fmt.Errorf("<%s> is in the namespace %.80q, and must be in %q or %q", e.Name, e.Space, AffiliationNamespace, AliasNamespace)
+	case "tuple", "status":
+		for child := range e.Children() {
+			if misplaced(child) != nil {
+				return fmt.Errorf("<%s> is in the namespace %.80q, and must be in %q", e.Name, e.Space, Namespace)
+			}
+		}
+	}
+	return nil
+}
+
+const usualAffiliations = 16
+
 func (t *Tuple) read(parent *markup.Element) error {
 	for e := range parent.Children() {
 		var err error
 		switch {
 		case !known(e):
-			if e.Name == "affiliation" || e.Name == "functionalAlias" {
-				err = fmt.Errorf("<%s> is in the namespace %.80q, and must be in %q or %q", e.Name, e.Space, AffiliationNamespace, AliasNamespace)
-			}
+			err = misplaced(e)
 		case e.Name == "status":
 			err = t.read(e)
 		case e.Name == "affiliation":
+			if t.Affiliations == nil {
+				t.Affiliations = make([]Affiliation, 0, min(parent.Count(), usualAffiliations))
+			}
 			err = t.readAffiliation(e)
 		case e.Name == "functionalAlias":
 			err = t.readAlias(e)

@@ -21,6 +21,8 @@ type Element struct {
 
 	attributes  []attribute
 	first, next *Element
+	// block is set in a root.
+	block *block
 }
 
 type attribute struct{ prefix, name, value string }
@@ -57,6 +59,14 @@ func (e *Element) Child(name string) *Element {
 		child = child.next
 	}
 	return child
+}
+
+// Count is the number of elements directly within e.
+func (e *Element) Count() (count int) {
+	for child := e.first; child != nil; child = child.next {
+		count++
+	}
+	return count
 }
 
 // Value returns a copy of the element's text, and "" for a nil e.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync"
 	"unicode/utf8"
 )
 
@@ -28,12 +29,30 @@ type parser struct {
 	attributes []attribute
 }
 
+// block is the memory that a usual document needs.
+type block struct {
+	bindings   [4]binding
+	elements   [16]Element
+	attributes [16]attribute
+}
+
+var blocks = sync.Pool{New: func() any { return new(block) }}
+
+// Release lets the memory of a root's document be used again. No Element of it may be used afterwards;
+// its strings may. To call it is optional.
+func (e *Element) Release() {
+	used := e.block
+	*used = block{}
+	blocks.Put(used)
+}
+
 func parse(data []byte) (*Element, error) {
 	text, err := decode(data)
 	if err != nil {
 		return nil, err
 	}
-	p := parser{rest: text, bindings: make([]binding, 0, 4)}
+	first := blocks.Get().(*block)
+	p := parser{rest: text, bindings: first.bindings[:0], elements: first.elements[:], attributes: first.attributes[:0]}
 	if err := p.skipMisc(); err != nil {
 		return nil, err
 	}
@@ -50,6 +69,7 @@ func parse(data []byte) (*Element, error) {
 	if p.rest != "" {
 		return nil, fmt.Errorf("has %.20q after its root element", p.rest)
 	}
+	root.block = first
 	return root, nil
 }
 
