@@ -9,7 +9,6 @@ import (
 	"mcptt.io/operator/sipworker/internal/call/warning"
 	"mcptt.io/operator/sipworker/internal/floor"
 	"mcptt.io/operator/sipworker/internal/roster"
-	"mcptt.io/operator/sipworker/internal/stack"
 )
 
 // control is the controlling function taking an INVITE for a group (10.1.1.4.2, 10.1.2.4.1.1).
@@ -135,17 +134,5 @@ func (g *groupCall) makeRoom(user desired.UserID, client desired.ClientID, urgen
 		return warning.TooManyParticipants
 	}
 	least.hangup(preempted)
-	return nil
-}
-
-var errUnfoundedPriority = stack.Refuse(403, "Resource-Priority is that of an emergency or imminent peril, and there is none")
-
-// checkPriority refuses an urgent Resource-Priority in a call of a lower level.
-func (s *Service) checkPriority(req *stack.Message, level floor.Urgency) error {
-	for above := level + 1; above <= floor.Emergency; above++ {
-		if value := s.priority(above); value != s.priority(level) && hasPriority(req, value) {
-			return errUnfoundedPriority
-		}
-	}
 	return nil
 }

@@ -123,10 +123,6 @@ func (p *party) complete(res *stack.Message, with reply) (acknowledged func(ack 
 	}
 }
 
-func (p *party) prioritise(req *stack.Message) {
-	req.Add("Resource-Priority", string(p.session.priority(p.session.level)))
-}
-
 // announce tells a party that has accepted an invitation how the floor stands.
 func (p *party) announce() {
 	p.onFloor(func(f *floor.Floor, id floor.ID, now time.Time) { f.Announce(id, now) })

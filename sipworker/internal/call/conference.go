@@ -23,9 +23,6 @@ type roll struct {
 	retry *loop.Timer
 }
 
-// listing is participants in the order of their IDs. It is never changed.
-type listing struct{ users []conference.User }
-
 // rollDelay lets the arrivals of one moment share a notification.
 const rollDelay = 20 * time.Millisecond
 
@@ -44,10 +41,6 @@ func (c *session) publish() {
 			w.Notify()
 		}
 	}
-}
-
-func sameUser(a, b conference.User) bool {
-	return a.ID == b.ID && slices.Equal(a.Endpoints, b.Endpoints)
 }
 
 // listFor returns the participants that a party is told of. A gateway is not told of those whom it has
@@ -93,54 +86,6 @@ func (c *session) list(except *party) *listing {
 	return &listing{merged}
 }
 
-// since returns the users of a partial document that leads from an older listing to this one.
-func (l *listing) since(old *listing) (changes []conference.User) {
-	before := old.users
-	for _, user := range l.users {
-		for ; len(before) > 0 && before[0].ID < user.ID; before = before[1:] {
-			changes = append(changes, conference.User{ID: before[0].ID, Deleted: true})
-		}
-		if len(before) == 0 || !sameUser(before[0], user) {
-			changes = append(changes, user)
-		}
-		if len(before) > 0 && before[0].ID == user.ID {
-			before = before[1:]
-		}
-	}
-	for _, user := range before {
-		changes = append(changes, conference.User{ID: user.ID, Deleted: true})
-	}
-	return changes
-}
-
-// towards returns the listing that is as near to l as one message can bring a subscriber who has old.
-func (l *listing) towards(old *listing) *listing {
-	size := 0
-	for i, change := range l.since(old) {
-		if size += listedSize(change); size > maxListed && i > 0 {
-			return &listing{slices.Concat(l.users[:l.index(change.ID)], old.users[old.index(change.ID):])}
-		}
-	}
-	return l
-}
-
-// listedSize is about how many bytes a user takes in a document.
-func listedSize(user conference.User) int {
-	size := len(user.ID) + len(`<user entity="" state="deleted"></user>`)
-	for _, e := range user.Endpoints {
-		size += len(e.Entity) + len(e.Status) + len(e.Alias) + len(`<endpoint entity=""><status></status></endpoint>`)
-		if e.Alias != "" {
-			size += len(`<functional-alias xmlns="urn:3gpp:ns:mcpttConfInfo:1.0"></functional-alias>`)
-		}
-	}
-	return size
-}
-
-func (l *listing) index(id desired.UserID) int {
-	at, _ := slices.BinarySearchFunc(l.users, id, func(user conference.User, id desired.UserID) int { return cmp.Compare(user.ID, id) })
-	return at
-}
-
 // unlist ends the subscriptions to and from a party that has left.
 func (c *session) unlist(p *party) {
 	if f := c.roll.feeds[p]; f != nil {
@@ -148,22 +93,5 @@ func (c *session) unlist(p *party) {
 	}
 	if w := c.roll.watchers[p]; w != nil {
 		w.dismiss(stack.NoResource)
-	}
-}
-
-// reviewFeeds subscribes to each gateway while anyone else has subscribed to us, and only so long
-// (10.1.3.4.3, 10.1.3.4.4, 10.1.3.5.3, 10.1.3.5.4).
-func (c *session) reviewFeeds() {
-	for _, gateway := range c.gateways {
-		others := len(c.roll.watchers)
-		if c.roll.watchers[gateway] != nil {
-			others--
-		}
-		switch f := c.roll.feeds[gateway]; {
-		case f != nil && others == 0:
-			f.leave()
-		case f == nil && others > 0 && gateway.joined && !c.released && c.kind != relayed:
-			c.openFeed(gateway, desired.UserID(c.group), nil)
-		}
 	}
 }

@@ -111,3 +111,20 @@ func (f *feed) ended(reason stack.EndReason) {
 		}
 	}
 }
+
+// reviewFeeds subscribes to each gateway while anyone else has subscribed to us, and only so long
+// (10.1.3.4.3, 10.1.3.4.4, 10.1.3.5.3, 10.1.3.5.4).
+func (c *session) reviewFeeds() {
+	for _, gateway := range c.gateways {
+		others := len(c.roll.watchers)
+		if c.roll.watchers[gateway] != nil {
+			others--
+		}
+		switch f := c.roll.feeds[gateway]; {
+		case f != nil && others == 0:
+			f.leave()
+		case f == nil && others > 0 && gateway.joined && !c.released && c.kind != relayed:
+			c.openFeed(gateway, desired.UserID(c.group), nil)
+		}
+	}
+}

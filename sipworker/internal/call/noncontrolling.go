@@ -8,7 +8,6 @@ import (
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/sipworker/internal/body"
 	"mcptt.io/operator/sipworker/internal/body/info"
-	"mcptt.io/operator/sipworker/internal/body/resources"
 	"mcptt.io/operator/sipworker/internal/body/talker"
 	"mcptt.io/operator/sipworker/internal/call/warning"
 	"mcptt.io/operator/sipworker/internal/floor"
@@ -85,25 +84,6 @@ func (s *Service) mayBePatched(r *request, doc *desired.Group, running *groupCal
 		return errLinking
 	}
 	return nil
-}
-
-// maxListed keeps a list of members within a SIP message.
-const maxListed = 48 << 10
-
-// listInstead refuses to take part as a group, and lists the members to invite one by one (RFC 5318).
-func (s *Service) listInstead(doc *desired.Group) error {
-	var members resources.List
-	size := 0
-	for _, holder := range s.Groups.Affiliated(doc.ID) {
-		if size += len(holder.User) + len(`<entry uri=""/>`); size <= maxListed {
-			members = append(members, desired.ID(holder.User))
-		}
-	}
-	id := "members@" + s.Roster.System().Domain
-	refusal := warning.AlreadyAFocus.With("P-Refused-URI-List", "<"+string(doc.ID)+">;members=<cid:"+id+">").
-		With("Content-ID", "<"+id+">").With("Content-Disposition", "uri-list")
-	refusal.ContentType, refusal.Body = string(body.ResourceLists), members.Encode()
-	return refusal
 }
 
 // linkUp takes a call that has begun on a constituent to its temporary group (10.1.1.5.5).

@@ -5,6 +5,7 @@ import (
 
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/sipworker/internal/access"
+	"mcptt.io/operator/sipworker/internal/body"
 	"mcptt.io/operator/sipworker/internal/call/warning"
 	"mcptt.io/operator/sipworker/internal/serving"
 	"mcptt.io/operator/sipworker/internal/stack"
@@ -94,4 +95,11 @@ func (s *Service) placed(user desired.UserID, counts func(*session) bool) (calls
 		}
 	}
 	return calls
+}
+
+func (c *pair) passProgress(res *stack.Message) {
+	said, _ := contentOf(res) // What cannot be read is not passed on.
+	progress := c.caller.leg.Response(res.Status).CopyFrom(res, "Warning", "Privacy").SetBody(body.Join(said.without(body.SDP)...))
+	progress.Reason = cmp.Or(progress.Reason, res.Reason)
+	c.caller.leg.Progress(progress)
 }

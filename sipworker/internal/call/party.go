@@ -5,8 +5,6 @@ import (
 
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/sipworker/internal/body"
-	"mcptt.io/operator/sipworker/internal/body/info"
-	"mcptt.io/operator/sipworker/internal/call/emergency"
 	"mcptt.io/operator/sipworker/internal/call/leg"
 	"mcptt.io/operator/sipworker/internal/floor"
 	"mcptt.io/operator/sipworker/internal/loop"
@@ -205,37 +203,4 @@ func (p *party) inform(infoPackage string, part body.Part) {
 	p.leg.Send(stack.INFO, func(req *stack.Message) {
 		req.Add("Info-Package", infoPackage).Add("Content-Disposition", "Info-Package").SetBody(body.Join(part))
 	}, nil)
-}
-
-// levelChange is what one re-INVITE tells a party.
-type levelChange struct {
-	from, to floor.Urgency
-	about    info.Info
-	parts    body.Parts
-}
-
-// maxUntold bounds the changes that wait for a slow party. Further ones are folded into the last, or
-// one user could fill the queues of the others' legs, which ends them.
-const maxUntold = 4
-
-// tell sends the re-INVITE that takes the party to another level (6.3.3.1.6, 6.3.3.1.10, 6.3.3.1.15).
-func (p *party) tell(level floor.Urgency, about info.Info, parts ...body.Part) {
-	about.RequestURI = cmp.Or(desired.ID(p.gateway), desired.ID(p.user))
-	change := &levelChange{from: p.told, to: level, about: about, parts: parts}
-	if p.told = level; len(p.untold) == maxUntold {
-		last := p.untold[maxUntold-1]
-		last.to, last.about, last.parts = level, about, parts
-		return
-	}
-	p.untold = append(p.untold, change)
-	p.leg.Send(stack.INVITE, func(req *stack.Message) {
-		news := change.about
-		emergency.Indicate(&news, change.from, change.to)
-		req.Add("Resource-Priority", string(p.session.priority(change.to))).SetBody(bodyWith(p.offer(), append(body.Parts{infoPart(news)}, change.parts...)...))
-	}, func(res *stack.Message) {
-		p.untold = p.untold[1:]
-		if said, _ := contentOf(res); res.Succeeded() && p.takeAnswer(said) == nil {
-			p.connect()
-		}
-	})
 }

@@ -173,13 +173,6 @@ func (c *privateCall) progressed(_ *party, res *stack.Message) {
 	}
 }
 
-func (c *pair) passProgress(res *stack.Message) {
-	said, _ := contentOf(res) // What cannot be read is not passed on.
-	progress := c.caller.leg.Response(res.Status).CopyFrom(res, "Warning", "Privacy").SetBody(body.Join(said.without(body.SDP)...))
-	progress.Reason = cmp.Or(progress.Reason, res.Reason)
-	c.caller.leg.Progress(progress)
-}
-
 func (c *privateCall) accepted(p *party, _ *stack.Message, _ content) {
 	c.choose(p)
 	c.remember(p.user)

@@ -1,54 +1,16 @@
 package call
 
 import (
-	"errors"
 	"net/url"
 	"slices"
 	"strings"
 
-	"mcptt.io/operator/api/desired"
-	"mcptt.io/operator/sipworker/internal/body"
 	"mcptt.io/operator/sipworker/internal/body/info"
-	"mcptt.io/operator/sipworker/internal/call/warning"
 	"mcptt.io/operator/sipworker/internal/presence"
 	"mcptt.io/operator/sipworker/internal/roster"
 	"mcptt.io/operator/sipworker/internal/serving"
 	"mcptt.io/operator/sipworker/internal/stack"
 )
-
-// content is the body of a message, with its mcptt-info read.
-type content struct {
-	parts body.Parts
-	info  info.Info
-}
-
-// contentOf reads a message's body. A nil message has none.
-func contentOf(m *stack.Message) (c content, err error) {
-	if m == nil {
-		return c, nil
-	}
-	if c.parts, err = body.Split(m.Get("Content-Type"), m.Body); err != nil {
-		return c, err
-	}
-	if data, found := c.parts.Find(body.Info); found {
-		if c.info, err = info.Parse(data); errors.Is(err, info.ErrEncrypted) {
-			err = warning.CannotDecrypt
-		}
-	}
-	return c, err
-}
-
-// only returns the parts of a type.
-func (c content) only(mediaType body.MediaType) body.Parts {
-	return slices.DeleteFunc(slices.Clone(c.parts), func(part body.Part) bool { return part.Type != mediaType })
-}
-
-// without returns the parts of all other types.
-func (c content) without(types ...body.MediaType) body.Parts {
-	return slices.DeleteFunc(slices.Clone(c.parts), func(part body.Part) bool { return slices.Contains(types, part.Type) })
-}
-
-func infoPart(about info.Info) body.Part { return body.Part{Type: body.Info, Data: about.Encode()} }
 
 // request is a request outside any dialog.
 type request struct {
@@ -105,9 +67,4 @@ func (r *request) checkTags() error {
 // wantsPrivacy reports whether a message asks to hide its sender (RFC 3325 9.3).
 func wantsPrivacy(m *stack.Message) bool {
 	return slices.ContainsFunc(m.List("Privacy"), func(values string) bool { return stack.Params(values).Has("id") })
-}
-
-// hasPriority reports whether Resource-Priority holds a value.
-func hasPriority(m *stack.Message, value desired.ResourcePriority) bool {
-	return m.Lists("Resource-Priority", string(value))
 }

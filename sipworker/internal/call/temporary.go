@@ -2,12 +2,10 @@ package call
 
 import (
 	"slices"
-	"strings"
 	"time"
 
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/sipworker/internal/body"
-	"mcptt.io/operator/sipworker/internal/body/resources"
 	"mcptt.io/operator/sipworker/internal/body/talker"
 	"mcptt.io/operator/sipworker/internal/call/emergency"
 	"mcptt.io/operator/sipworker/internal/call/warning"
@@ -77,28 +75,6 @@ func (g *groupCall) gatewayLeft(p *party, cause *stack.Message) {
 	}
 	if !g.released {
 		g.shift(content{})
-	}
-}
-
-// inviteRefused invites the members of a constituent whose system has listed them instead of taking
-// part (10.1.1.4.1.1, RFC 5318). A partner can list only its own users, and ours who are on that group.
-func (g *groupCall) inviteRefused(constituent *party, res *stack.Message) {
-	if !strings.HasPrefix(res.WarningText(), "128") || res.Get("P-Refused-URI-List") == "" {
-		return
-	}
-	said, _ := contentOf(res) // Nobody is invited from a list that cannot be read.
-	for _, part := range said.only(body.ResourceLists) {
-		listed, _ := resources.Parse(part.Data)
-		for _, id := range listed {
-			user := desired.UserID(id)
-			if g.guests[user] != "" || user == g.startedBy || len(g.partiesOf(user)) > 0 || !g.owns(constituent.peer, id) && g.Roster.User(user) == nil {
-				continue
-			}
-			if g.guests == nil {
-				g.guests = map[desired.UserID]desired.GroupID{}
-			}
-			g.guests[user], g.reserves = constituent.gateway, append(g.reserves, user)
-		}
 	}
 }
 

@@ -132,14 +132,6 @@ func (p *party) describe(control sdp.Floor) []byte {
 	return p.author.Encode(terms.Describe(p.remote.whole))
 }
 
-// bodyWith returns a body of SDP, which may be nil, and other parts.
-func bodyWith(description []byte, parts ...body.Part) (contentType string, data []byte) {
-	if description != nil {
-		parts = append(body.Parts{{Type: body.SDP, Data: description}}, parts...)
-	}
-	return body.Join(parts...)
-}
-
 // connect applies the party's latest description to its port and its place on the floor.
 func (p *party) connect() {
 	d := &p.remote
