@@ -125,7 +125,7 @@ func (g *groupCall) makeRoom(user desired.UserID, client desired.ClientID, urgen
 	var least *party
 	for p := range g.parties {
 		switch {
-		case p.gateway != "" || p.urgency != floor.Normal || g.awaited()[p.user] || p == g.initiator && (g.setup != nil || g.endsWithInitiator()):
+		case p.gateway != "" || p.urgency != floor.Normal || g.awaited()[p.user] || g.endsWith(p):
 		case least == nil || least.joined && (!p.joined || p.priority < least.priority):
 			least = p
 		}

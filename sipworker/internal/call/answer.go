@@ -39,7 +39,7 @@ type reply struct {
 // answer accepts the party's INVITE (6.3.3.2.3.2).
 func (p *party) answer(with reply) {
 	p.join()
-	res := p.leg.Response(200).Add("Supported", "tdialog, norefersub").Add("Recv-Info", infoPackage+", "+floorPackage).
+	res := p.leg.Response(200).Add("Supported", "tdialog, norefersub").Add("Recv-Info", recvInfo).
 		Add("P-Asserted-Identity", "<"+string(p.session.identities().Controlling)+">")
 	p.leg.Answer(res, p.complete(res, with))
 }
@@ -128,7 +128,7 @@ func (p *party) announce() {
 	p.onFloor(func(f *floor.Floor, id floor.ID, now time.Time) { f.Announce(id, now) })
 }
 
-var errBadPackage = stack.Refuse(469, "no such Info Package here").With("Recv-Info", infoPackage+", "+floorPackage)
+var errBadPackage = stack.Refuse(469, "no such Info Package here").With("Recv-Info", recvInfo)
 
 // acknowledgeInfo answers an INFO request that asks for nothing (RFC 6086 4.2.2).
 func acknowledgeInfo(tx *stack.ServerTx) error {

@@ -184,7 +184,7 @@ func (g *groupCall) joined(p *party) {
 
 // left is 6.3.3.2.4, and the handling of an invitation that has failed.
 func (g *groupCall) left(p *party, cause *stack.Message) {
-	if p == g.initiator && (g.setup != nil || g.endsWithInitiator()) {
+	if g.endsWith(p) {
 		g.release(callOver)
 		return
 	}
@@ -202,8 +202,9 @@ func (g *groupCall) left(p *party, cause *stack.Message) {
 	g.review()
 }
 
-func (g *groupCall) endsWithInitiator() bool {
-	return g.about.Broadcast || g.doc.EndWithInitiator && g.doc.Type == desired.Prearranged
+// endsWith reports whether a party's leaving ends the call.
+func (g *groupCall) endsWith(p *party) bool {
+	return p == g.initiator && (g.setup != nil || g.about.Broadcast || g.doc.EndWithInitiator && g.doc.Type == desired.Prearranged)
 }
 
 // review answers the initiator when the time has come, and applies the release policy (6.3.8.1).

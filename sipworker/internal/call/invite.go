@@ -73,8 +73,7 @@ func (g *groupCall) invitation() info.Info {
 func (g *groupCall) invite(user desired.UserID, only desired.ClientID) bool {
 	if partner := g.Roster.PartnerOf(desired.ID(user)); partner != nil {
 		eligible := g.guests[user] != "" || g.Groups.IsAffiliated(g.group, user, "")
-		p, to := &party{user: user, peer: peerOfPartner(partner)}, partner.Identities.Terminating
-		return eligible && len(g.partiesOf(user)) == 0 && g.inviteParty(p, g.newRequest(stack.INVITE, g.identities().Controlling, p.peer, string(to), to))
+		return eligible && len(g.partiesOf(user)) == 0 && g.inviteParty(g.ringPartner(partner, user))
 	}
 	g.locating[user]++
 	g.Users.Locate(user, func(clients []serving.Caller, _ error) {
@@ -83,7 +82,7 @@ func (g *groupCall) invite(user desired.UserID, only desired.ClientID) bool {
 		}
 		for _, client := range clients {
 			if !g.released && !g.full() && (only == "" || only == client.Binding.Client) && g.wants(client) {
-				p, req := g.ringClient(client, g.identities().Controlling)
+				p, req := g.ringClient(client)
 				g.inviteParty(p, req.Add("Answer-Mode", answerMode(client)))
 			}
 		}
@@ -118,7 +117,7 @@ func (g *groupCall) wants(client serving.Caller) bool {
 
 func (g *groupCall) inviteParty(p *party, req *stack.Message) bool {
 	about := g.invitation()
-	about.RequestURI, p.told = cmp.Or(desired.ID(p.gateway), desired.ID(p.user)), g.levelFor(p)
+	about.RequestURI, p.told = p.addressee(), g.levelFor(p)
 	if member := roster.Member(g.doc, p.user); member != nil {
 		about.Required = member.Required
 	}
@@ -131,10 +130,16 @@ func (g *groupCall) inviteParty(p *party, req *stack.Message) bool {
 }
 
 // ringClient returns the party and the bare INVITE for a client of ours (6.3.2.2.3).
-func (s *Service) ringClient(client serving.Caller, from desired.ID) (*party, *stack.Message) {
+func (s *Service) ringClient(client serving.Caller) (*party, *stack.Message) {
 	binding := client.Binding
 	p := &party{user: client.User, client: binding.Client, endpoint: binding.PublicIdentity, peer: bindingPeer(binding)}
-	return p, s.newRequest(stack.INVITE, from, p.peer, binding.RequestURI(), binding.PublicIdentity)
+	return p, s.newRequest(stack.INVITE, s.identities().Controlling, p.peer, binding.RequestURI(), binding.PublicIdentity)
+}
+
+// ringPartner is ringClient for a partner's user, whose own system finds the clients.
+func (s *Service) ringPartner(partner *desired.Partner, user desired.UserID) (*party, *stack.Message) {
+	p, to := &party{user: user, peer: peerOfPartner(partner)}, partner.Identities.Terminating
+	return p, s.newRequest(stack.INVITE, s.identities().Controlling, p.peer, string(to), to)
 }
 
 // answerMode is the value of Answer-Mode that a client's settings call for (RFC 5373).

@@ -46,7 +46,7 @@ func (c *pair) ring(user desired.UserID, groups []desired.GroupID, invite func(c
 				if client.Binding.AnswerMode == "" {
 					err = warning.NoSettings
 				} else if user != c.caller.user || client.Binding.Client != c.caller.client {
-					p, req := c.ringClient(client, c.identities().Controlling)
+					p, req := c.ringClient(client)
 					p.facing = c.caller
 					err = cmp.Or(invite(client, p, req), err)
 				}

@@ -44,12 +44,10 @@ func passedOn(res *stack.Message) *stack.Refusal {
 	if res == nil || res.Status < 300 {
 		return stack.Refuse(480, "the called party has hung up")
 	}
-	refusal := &stack.Refusal{Status: res.Status}
 	if res.Status < 400 || slices.Contains([]int{401, 405, 407, 408, 413, 415, 420, 421, 422, 481, 487, 503}, res.Status) {
-		refusal = stack.Refuse(480, "%s", cmp.Or(res.WarningText(), "the called party cannot be reached or does not answer"))
-		return refusal
+		return stack.Refuse(480, "%s", cmp.Or(res.WarningText(), "the called party cannot be reached or does not answer"))
 	}
-	refusal.Headers = new(stack.Message).CopyFrom(res, "Warning", "Retry-After").Headers
+	refusal := &stack.Refusal{Status: res.Status, Headers: new(stack.Message).CopyFrom(res, "Warning", "Retry-After").Headers}
 	said, _ := contentOf(res) // What cannot be read is not passed on.
 	refusal.ContentType, refusal.Body = body.Join(said.without(body.SDP)...)
 	return refusal

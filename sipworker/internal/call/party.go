@@ -62,6 +62,9 @@ func (p *party) shown() (desired.UserID, desired.AliasID) {
 	return cmp.Or(p.user, desired.UserID(p.gateway)), p.alias
 }
 
+// addressee is the user or group that a request to the party is for.
+func (p *party) addressee() desired.ID { return cmp.Or(desired.ID(p.gateway), desired.ID(p.user)) }
+
 // join starts the party's media.
 func (p *party) join() {
 	p.joined = true
@@ -196,7 +199,12 @@ func (p *party) agreeEarly(tx *stack.ServerTx, said content) error {
 	return nil
 }
 
-const infoPackage = "g.3gpp.mcptt-info"
+// The Info Packages that a call takes.
+const (
+	infoPackage  = "g.3gpp.mcptt-info"
+	floorPackage = "g.3gpp.mcptt-floor-request"
+	recvInfo     = infoPackage + ", " + floorPackage
+)
 
 // inform sends an INFO request (RFC 6086).
 func (p *party) inform(infoPackage string, part body.Part) {

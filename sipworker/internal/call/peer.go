@@ -111,7 +111,11 @@ func (p peer) origin() media.Origin {
 	return origin
 }
 
-const featureTags = `;+g.3gpp.mcptt;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
+// The feature tags of MCPTT, as header parameters.
+const (
+	mcpttTag = ";+g.3gpp.mcptt"
+	icsiTag  = `;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
+)
 
 // newRequest returns a request outside any dialog, from one of this system's functions.
 func (s *Service) newRequest(method stack.Method, from desired.ID, to peer, uri string, callee desired.ID) *stack.Message {
@@ -121,8 +125,7 @@ func (s *Service) newRequest(method stack.Method, from desired.ID, to peer, uri 
 		req.Add("Route", route)
 	}
 	if method != stack.SUBSCRIBE {
-		req.Add("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit").
-			Add("Accept-Contact", `*;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt";require;explicit`)
+		req.Add("Accept-Contact", "*"+mcpttTag+";require;explicit").Add("Accept-Contact", "*"+icsiTag+";require;explicit")
 	}
 	return req.Add("P-Asserted-Identity", self).Add("P-Asserted-Service", presence.Service)
 }

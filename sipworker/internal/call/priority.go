@@ -1,8 +1,6 @@
 package call
 
 import (
-	"cmp"
-
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/sipworker/internal/body"
 	"mcptt.io/operator/sipworker/internal/body/info"
@@ -51,7 +49,7 @@ const maxUntold = 4
 
 // tell sends the re-INVITE that takes the party to another level (6.3.3.1.6, 6.3.3.1.10, 6.3.3.1.15).
 func (p *party) tell(level floor.Urgency, about info.Info, parts ...body.Part) {
-	about.RequestURI = cmp.Or(desired.ID(p.gateway), desired.ID(p.user))
+	about.RequestURI = p.addressee()
 	change := &levelChange{from: p.told, to: level, about: about, parts: parts}
 	if p.told = level; len(p.untold) == maxUntold {
 		last := p.untold[maxUntold-1]

@@ -127,8 +127,9 @@ func (c *privateCall) inviteAll(users []desired.UserID) (err error) {
 	for _, user := range users {
 		switch partner := c.Roster.PartnerOf(desired.ID(user)); {
 		case partner != nil && c.caller.peer.kind != partnerPeer:
-			p, to := &party{user: user, peer: peerOfPartner(partner), voice: voice{facing: c.caller}}, partner.Identities.Terminating
-			err = cmp.Or(c.invite(p, c.newRequest(stack.INVITE, c.identities().Controlling, p.peer, string(to), to)), err)
+			p, req := c.ringPartner(partner, user)
+			p.facing = c.caller
+			err = cmp.Or(c.invite(p, req), err)
 		case c.mayBeCalled(user) != nil:
 			err = c.mayBeCalled(user)
 		default:

@@ -29,7 +29,7 @@ type role interface {
 	// progressed gets an invited party's provisional responses, and accepted its 2xx.
 	progressed(p *party, res *stack.Message)
 	accepted(p *party, res *stack.Message, said content)
-	// requested gets a re-INVITE, UPDATE, INFO or MESSAGE. An error is its response.
+	// requested gets a re-INVITE, UPDATE or INFO. An error is its response.
 	requested(p *party, tx *stack.ServerTx, said content) error
 	// left is told of a party that has gone from the session, with the BYE or response, if any.
 	left(p *party, cause *stack.Message)
@@ -124,7 +124,7 @@ func (c *session) limitTo(duration time.Duration, why parting) {
 
 // contact returns the Contact header, with the session identity, that a peer is given.
 func (c *session) contact(to peer, focus bool) string {
-	contact := "<" + c.Stack.ContactURI(c.id, to.transport()) + ">" + featureTags
+	contact := "<" + c.Stack.ContactURI(c.id, to.transport()) + ">" + mcpttTag + icsiTag
 	if focus {
 		contact += ";isfocus"
 	}

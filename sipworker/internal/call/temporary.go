@@ -78,8 +78,6 @@ func (g *groupCall) gatewayLeft(p *party, cause *stack.Message) {
 	}
 }
 
-const floorPackage = "g.3gpp.mcptt-floor-request"
-
 // informed takes an INFO request, in which a non-controlling function may ask for its talker's floor.
 func (g *groupCall) informed(p *party, tx *stack.ServerTx, said content) error {
 	data, found := said.parts.Find(body.FloorRequest)

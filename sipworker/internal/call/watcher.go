@@ -162,7 +162,7 @@ func (w *watcher) Content() (stack.Content, bool) {
 		w.Again()
 	}
 	w.told = now
-	about := info.Info{CallingGroup: c.group, RequestURI: cmp.Or(desired.ID(w.party.gateway), desired.ID(w.party.user))}
+	about := info.Info{CallingGroup: c.group, RequestURI: w.party.addressee()}
 	contentType, data := body.Join(infoPart(about), body.Part{Type: body.ConferenceInfo, Data: doc.Encode()})
 	return stack.Content{Type: contentType, Data: data}, true
 }

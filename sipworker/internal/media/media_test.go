@@ -230,7 +230,9 @@ func TestPortsComeFromTheRangeAndAreGivenBack(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = busy.Close() }()
-	pool := NewPool(host, 18999, 19005, noMeter)
+	inUse, meter := 0, noMeter
+	meter.Ports = func(count int) { inUse = count }
+	pool := NewPool(host, 18999, 19005, meter)
 	for range 3 {
 		b := pool.Open(Options{})
 		origin := Origin{Host: loopback, BehindNAT: true}
@@ -242,12 +244,12 @@ func TestPortsComeFromTheRangeAndAreGivenBack(t *testing.T) {
 		if _, err := b.Add(origin); !errors.Is(err, ErrNoPorts) || !errors.Is(err, unix.EADDRINUSE) {
 			t.Fatalf("a third pair gave %v", err)
 		}
-		if first.Close(); pool.InUse() != 2 {
-			t.Fatalf("%d ports are in use by one participant", pool.InUse())
+		if first.Close(); inUse != 2 {
+			t.Fatalf("%d ports are in use by one participant", inUse)
 		}
 		b.Close()
-		if second.Close(); pool.InUse() != 0 {
-			t.Fatalf("%d ports are in use after the call", pool.InUse())
+		if second.Close(); inUse != 0 {
+			t.Fatalf("%d ports are in use after the call", inUse)
 		}
 	}
 }

@@ -48,13 +48,6 @@ func NewPool(bind netip.Addr, first, last uint16, meter Meter) *Pool {
 	return p
 }
 
-// InUse is the number of ports that are open.
-func (p *Pool) InUse() int {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.inUse
-}
-
 // maxAttempts bounds the search for a pair that no other process holds.
 const maxAttempts = 512
 

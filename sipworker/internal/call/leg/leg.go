@@ -90,9 +90,6 @@ func (t *Table) add(l *Leg) *Leg {
 	return l
 }
 
-// Len is the number of legs that have not ended.
-func (t *Table) Len() int { return len(t.legs) }
-
 // Established reports whether the INVITE has been accepted and the Leg has not ended.
 func (l *Leg) Established() bool { return l.state == accepted || l.state == confirmed }
 

@@ -31,7 +31,6 @@ var (
 	NoSuchCall             = stack.Refuse(404, "137 the indicated group call does not exist")
 	MayNotSubscribe        = stack.Refuse(403, "138 subscription of conference events not allowed")
 	CannotDecrypt          = stack.Refuse(403, "140 unable to decrypt XML content")
-	UnknownUser            = stack.Refuse(404, "141 user unknown to the participating function")
 	NoControllingFunction  = stack.Refuse(404, "142 unable to determine the controlling function")
 	MayNotForceAnswer      = stack.Refuse(403, "143 not authorised to force auto answer")
 	MayNotCallUser         = stack.Refuse(403, "144 user not authorised to call this particular user")
