@@ -4,11 +4,13 @@ import (
 	"cmp"
 
 	"mcptt.io/operator/api/desired"
+	"mcptt.io/operator/sipworker/internal/access"
 	"mcptt.io/operator/sipworker/internal/body/info"
 	"mcptt.io/operator/sipworker/internal/call/emergency"
 	"mcptt.io/operator/sipworker/internal/call/warning"
 	"mcptt.io/operator/sipworker/internal/floor"
 	"mcptt.io/operator/sipworker/internal/roster"
+	"mcptt.io/operator/sipworker/internal/stack"
 )
 
 // control is the controlling function taking an INVITE for a group (10.1.1.4.2, 10.1.2.4.1.1).
@@ -30,7 +32,7 @@ func (s *Service) control(r *request) error {
 	if err != nil {
 		return err
 	}
-	if g.guests[p.user] == "" {
+	if !g.hasGuest(r) {
 		if err := s.Groups.AffiliateImplicitly(doc.ID, p.user, p.client); err != nil {
 			p.drop(parting{refusal: err})
 			return err
@@ -80,9 +82,9 @@ func checkType(r *request, doc *desired.Group, temporary desired.GroupID) error 
 // admit decides whether a user may start or join a group's call, and what that does to its emergency state.
 func (s *Service) admit(r *request, doc *desired.Group, running *groupCall) (outcome emergency.Outcome, err error) {
 	user, chat := r.info.CallingUser, doc.Type == desired.Chat
-	member, guest := roster.Member(doc, user), running != nil && running.guests[user] != ""
+	member, guest := roster.Member(doc, user), running != nil && running.hasGuest(r)
 	switch {
-	case guest:
+	case member == nil && guest:
 		member = &desired.Member{ID: user}
 	case member == nil && chat:
 		return outcome, warning.NotGroupMember.With("Warning", s.Stack.Warning(warning.MayNotJoinChat.Warning))
@@ -113,10 +115,17 @@ func (s *Service) admit(r *request, doc *desired.Group, running *groupCall) (out
 	return outcome, err
 }
 
-// makeRoom checks the participant limit for a joiner. An urgent one takes the place of an
+var errTooManyLegs = stack.Refuse(486, "%s: the user has %d clients in the call", warning.TooManyParticipants.Warning, access.MaxClients)
+
+// makeRoom checks the limits on a joiner. In a full call an urgent one takes the place of an
 // invitation, or else of the participant with the lowest priority who has raised nothing.
 func (g *groupCall) makeRoom(user desired.UserID, client desired.ClientID, urgent bool) error {
-	if g.doc.MaxParticipants == 0 || len(g.parties)-len(g.superseded(user, client)) < g.doc.MaxParticipants {
+	replaced := len(g.superseded(user, client))
+	// A guest has no affiliation here that would bound its clients.
+	if len(g.partiesOf(user))-replaced >= access.MaxClients {
+		return errTooManyLegs
+	}
+	if g.doc.MaxParticipants == 0 || len(g.parties)-replaced < g.doc.MaxParticipants {
 		return nil
 	}
 	if !urgent {

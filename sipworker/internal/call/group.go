@@ -271,8 +271,9 @@ func (g *groupCall) reconfigure() {
 			w.dismiss(stack.Rejected)
 		}
 	}
+	g.forgetGuests()
 	for p := range g.parties {
-		if p.gateway == "" && roster.Member(doc, p.user) == nil && !slices.Contains(doc.Constituents, g.guests[p.user]) {
+		if p.gateway == "" && !g.belongs(p.user) {
 			p.drop(byAdministrator)
 		}
 	}

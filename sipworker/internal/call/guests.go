@@ -1,12 +1,15 @@
 package call
 
 import (
+	"maps"
+	"slices"
 	"strings"
 
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/sipworker/internal/body"
 	"mcptt.io/operator/sipworker/internal/body/resources"
 	"mcptt.io/operator/sipworker/internal/call/warning"
+	"mcptt.io/operator/sipworker/internal/roster"
 	"mcptt.io/operator/sipworker/internal/stack"
 )
 
@@ -49,4 +52,24 @@ func (g *groupCall) inviteRefused(constituent *party, res *stack.Message) {
 			g.guests[user], g.reserves = constituent.gateway, append(g.reserves, user)
 		}
 	}
+}
+
+// hasGuest reports whether a request's sender is let in as a listed member of a constituent. Of a
+// handset of ours, we know whether it is on that group.
+func (g *groupCall) hasGuest(r *request) bool {
+	through := g.guests[r.info.CallingUser]
+	return through != "" && (r.caller == nil || slices.Contains(r.caller.Groups, through))
+}
+
+// forgetGuests ends the welcome of those whose group is no longer a constituent.
+func (g *groupCall) forgetGuests() {
+	maps.DeleteFunc(g.guests, func(_ desired.UserID, through desired.GroupID) bool {
+		return !slices.Contains(g.doc.Constituents, through)
+	})
+	g.reserves = slices.DeleteFunc(g.reserves, func(user desired.UserID) bool { return !g.belongs(user) })
+}
+
+// belongs reports whether a user is a member of the group or a guest in its call.
+func (g *groupCall) belongs(user desired.UserID) bool {
+	return roster.Member(g.doc, user) != nil || g.guests[user] != ""
 }

@@ -99,8 +99,8 @@ func (g *groupCall) wants(client serving.Caller) bool {
 	if client.Binding.AnswerMode == "" || slices.ContainsFunc(g.partiesOf(client.User), func(p *party) bool { return p.client == id || p.client == "" }) {
 		return false
 	}
-	if through := g.guests[client.User]; through != "" {
-		return slices.Contains(client.Groups, through)
+	if through := g.guests[client.User]; through != "" && slices.Contains(client.Groups, through) {
+		return true
 	}
 	if temporary := g.Roster.Group(g.temporary); temporary != nil {
 		for _, other := range append([]desired.GroupID{g.temporary}, temporary.Constituents...) {
