@@ -63,7 +63,7 @@ func (s *Service) decideRaise(doc *desired.Group, req *stack.Message, said info.
 	}
 	level := outcome.State.Level
 	if running != nil {
-		level = max(level, running.level)
+		level, outcome.State = max(level, running.level), outcome.State.Trimmed(running.belongs)
 	}
 	return outcome, cmp.Or(err, s.checkPriority(req, level))
 }

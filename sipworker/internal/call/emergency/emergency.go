@@ -66,6 +66,33 @@ func (s State) UrgencyOf(user desired.UserID) floor.Urgency {
 	return floor.Normal
 }
 
+// maxOutsiders bounds how many users a state names who no longer belong to its group or call.
+const maxOutsiders = 256
+
+// Trimmed returns the state without the oldest of too many users who no longer belong. These cannot
+// cancel what they have raised, and a partner can bring new ones to every call.
+func (s State) Trimmed(belongs func(desired.UserID) bool) State {
+	trim := func(users []desired.UserID) []desired.UserID {
+		if len(users) <= maxOutsiders {
+			return users
+		}
+		var kept []desired.UserID
+		outsiders := 0
+		for _, user := range slices.Backward(users) {
+			if !belongs(user) {
+				if outsiders++; outsiders > maxOutsiders {
+					continue
+				}
+			}
+			kept = append(kept, user)
+		}
+		slices.Reverse(kept)
+		return kept
+	}
+	s.Users, s.Alerts = trim(s.Users), trim(s.Alerts)
+	return s
+}
+
 // Rights are what a user may do on a group.
 type Rights struct{ Emergency, Peril, Alert, CancelAny bool }
 

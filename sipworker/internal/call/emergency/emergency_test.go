@@ -2,6 +2,7 @@ package emergency_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -64,5 +65,16 @@ func TestAnIncident(t *testing.T) {
 	}
 	if saved := state.Saved(); saved != nil {
 		t.Errorf("a calm group saves %+v", saved)
+	}
+}
+
+func TestOnlyTheLatestOutsidersStayNamed(t *testing.T) {
+	users := []desired.UserID{"member"}
+	for i := range 300 {
+		users = append(users, desired.UserID(fmt.Sprint("guest", i)))
+	}
+	got := emergency.State{Users: users, Alerts: users}.Trimmed(func(user desired.UserID) bool { return user == "member" })
+	if want := slices.Concat(users[:1], users[45:]); !slices.Equal(got.Users, want) || !slices.Equal(got.Alerts, want) {
+		t.Errorf("got %v and %v", got.Users, got.Alerts)
 	}
 }
