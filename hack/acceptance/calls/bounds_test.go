@@ -2,6 +2,7 @@ package calls_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"mcptt.io/operator/hack/internal/rig"
@@ -41,4 +42,44 @@ func TestGuestsOfATemporaryGroup(t *testing.T) {
 	s.Apply(group("incident", members, "constituents: ['sip:police@far.test']"))
 	last.answers("BYE")
 	far.expect(403, join(0), `"116 `)
+}
+
+func TestUnansweredNewsHoldsBackOnlyWhatRaisesNothing(t *testing.T) {
+	t.Parallel()
+	s := rig.NewSystem(t, 1, "timers: {sipT1: 2s}", crew, rig.Users("erin"), group("fire"), group("ems"))
+	alice := phoneOn(t, s, "alice", "fire")
+	members := []*phone{phoneOn(t, s, "bob", "ems", "fire"), phoneOn(t, s, "carol", "fire"), phoneOn(t, s, "dave", "fire"), phoneOn(t, s, "erin", "fire")}
+	location := rig.Part{Type: "application/vnd.3gpp.mcptt-location-info+xml", Text: "<location-info>" + strings.Repeat("x", 48<<10) + "</location-info>"}
+	alert := func(name, value string) *rig.Message {
+		return alice.request("MESSAGE", rig.Info("mcptt-request-uri", s.URI(name), "alert-ind", value), location)
+	}
+
+	t.Log("the members do not answer, and a repeated alert is passed on until 32 MiB wait")
+	var unanswered []*rig.Message
+	for passed := true; passed; {
+		if len(unanswered)*len(location.Text) > 33<<20 {
+			t.Fatalf("%d MESSAGE requests are waiting", len(unanswered))
+		}
+		alice.expect(200, alert("fire", "true"))
+		wait := rig.Patience
+		if len(unanswered)*len(location.Text) > 30<<20 {
+			wait = 4 * quiet
+		}
+		for _, member := range members {
+			m := member.Take(wait, func(m *rig.Message) bool { return m.Status() == 0 && m.Method() == "MESSAGE" })
+			if passed = m != nil; !passed {
+				break
+			}
+			unanswered = append(unanswered, m)
+		}
+	}
+	alice.expect(500, alert("fire", "false"), "Retry-After")
+
+	t.Log("a new alert gets through, and so does the cancellation once they have answered")
+	alice.expect(200, alert("ems", "true"))
+	members[0].Next("MESSAGE", element("mcptt-calling-group-id", s.URI("ems")))
+	for _, m := range unanswered {
+		m.Response(200).Send()
+	}
+	rig.Eventually(t, func() error { return rig.Same("status", alice.Do(alert("fire", "false")).Status(), 200) })
 }

@@ -5,6 +5,7 @@ import (
 
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/sipworker/internal/body"
+	"mcptt.io/operator/sipworker/internal/body/info"
 	"mcptt.io/operator/sipworker/internal/serving"
 	"mcptt.io/operator/sipworker/internal/stack"
 )
@@ -20,29 +21,52 @@ func preferOn(clients []serving.Caller, groups ...desired.GroupID) []serving.Cal
 	return on
 }
 
-// deliver sends a MESSAGE to a user's clients, here or at a partner. done, which may be nil, gets the
-// first success or the last failure.
-func (s *Service) deliver(user desired.UserID, group desired.GroupID, parts body.Parts, done func(res *stack.Message)) {
+const (
+	// maxUndelivered bounds the bytes that one user's news may hold, since each request of its makes a
+	// MESSAGE for every member, and one that is not answered is kept until timer F.
+	maxUndelivered = 32 << 20
+	// messageOverhead stands for a MESSAGE's headers and transaction.
+	messageOverhead = 1 << 10
+)
+
+// spread delivers emergency news to the member whom it names, on the account of the calling user.
+func (s *Service) spread(news info.Info, location body.Parts) {
+	parts, size, sender := append(body.Parts{infoPart(news)}, location...), messageOverhead, news.CallingUser
+	for _, part := range parts {
+		size += len(part.Data)
+	}
+	s.undelivered[sender] += size
+	s.deliver(desired.UserID(news.RequestURI), news.CallingGroup, parts, func(_ *stack.Message, last bool) {
+		if !last {
+			return
+		}
+		if s.undelivered[sender] -= size; s.undelivered[sender] == 0 {
+			delete(s.undelivered, sender)
+		}
+	})
+}
+
+// deliver sends a MESSAGE to a user's clients, here or at a partner. answered, which may be nil, gets
+// each final response, and a 404 if there is no client.
+func (s *Service) deliver(user desired.UserID, group desired.GroupID, parts body.Parts, answered func(res *stack.Message, last bool)) {
 	from, waiting := s.identities().Controlling, 1
-	answered := func(res *stack.Message) {
-		if waiting--; done != nil && (res.Succeeded() || waiting == 0) {
-			done(res)
-			done = nil
+	done := func(res *stack.Message) {
+		if waiting--; answered != nil {
+			answered(res, waiting == 0)
 		}
 	}
 	if partner := s.Roster.PartnerOf(desired.ID(user)); partner != nil {
-		s.send(from, peerOfPartner(partner), string(partner.Identities.Terminating), partner.Identities.Terminating, parts, answered)
+		s.send(from, peerOfPartner(partner), string(partner.Identities.Terminating), partner.Identities.Terminating, parts, done)
 		return
 	}
 	s.Users.Locate(user, func(clients []serving.Caller, _ error) {
-		clients = preferOn(clients, group)
-		for _, client := range clients {
-			s.send(from, bindingPeer(client.Binding), client.Binding.RequestURI(), client.Binding.PublicIdentity, parts, answered)
+		if clients = preferOn(clients, group); len(clients) == 0 {
+			done(&stack.Message{Status: 404})
+			return
 		}
-		if len(clients) > 0 {
-			waiting = len(clients)
-		} else {
-			answered(&stack.Message{Status: 404})
+		waiting = len(clients)
+		for _, client := range clients {
+			s.send(from, bindingPeer(client.Binding), client.Binding.RequestURI(), client.Binding.PublicIdentity, parts, done)
 		}
 	})
 }

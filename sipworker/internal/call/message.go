@@ -52,18 +52,18 @@ func (s *Service) message(r *request) error {
 		to, identities := s.ownerOf(group)
 		s.send(s.identities().Originating, to, string(identities.Controlling), identities.Controlling, r.parts, func(res *stack.Message) {
 			settle(res.Succeeded())
-			r.finish(res)
+			r.finish(res, true)
 		})
 		return nil
 	})
 	return nil
 }
 
-// finish answers a request as the next hop has.
-func (r *request) finish(res *stack.Message) {
+// finish answers a request as the next hops have: with the first success, or the last failure.
+func (r *request) finish(res *stack.Message, last bool) {
 	if res.Succeeded() {
 		r.tx.Reply(200)
-	} else {
+	} else if last {
 		r.tx.Refuse(passedOn(res))
 	}
 }

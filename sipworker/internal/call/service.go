@@ -58,6 +58,8 @@ type Service struct {
 	admitting   map[desired.GroupID]int
 	// lapses holds the groups that are in an emergency, each with TNG2 if it has a time limit.
 	lapses map[desired.GroupID]*loop.Timer
+	// undelivered is, for each user, about how many bytes of its emergency news wait for a response.
+	undelivered map[desired.UserID]int
 	// distressed is the cache of emergency private calls (11.1.1.4.2).
 	distressed recent[distress, bool]
 	// mapped leads from the session identities that our users were given to a partner's, for a re-join.
@@ -70,7 +72,7 @@ func New(config Config) *Service {
 	s := &Service{
 		Config: config, sessions: map[string]*session{}, calls: map[desired.GroupID]*groupCall{}, byUser: map[desired.UserID][]*party{},
 		watchers: map[string]*watcher{}, feeds: map[string]*feed{}, identifying: map[stack.InviteKey]bool{},
-		admitting: map[desired.GroupID]int{}, lapses: map[desired.GroupID]*loop.Timer{},
+		admitting: map[desired.GroupID]int{}, lapses: map[desired.GroupID]*loop.Timer{}, undelivered: map[desired.UserID]int{},
 	}
 	s.pool = media.NewPool(config.Bind, config.FirstPort, config.LastPort, media.Meter{
 		Packets: func(count int) { s.Metrics.MediaPackets.Add(float64(count)) },

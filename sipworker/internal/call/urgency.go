@@ -36,7 +36,7 @@ func (s *Service) userRights(id desired.UserID) emergency.Rights {
 func (s *Service) wish(doc *desired.Group, said info.Info) emergency.Request {
 	rights, policy := s.userRights(said.CallingUser), doc.Emergency
 	rights.Emergency, rights.Peril, rights.Alert = rights.Emergency && policy.Calls, rights.Peril && policy.ImminentPeril, rights.Alert && policy.Alerts
-	wish := emergency.Request{Info: said, User: said.CallingUser, Rights: rights, Now: time.Now()}
+	wish := emergency.Request{Info: said, User: said.CallingUser, Rights: rights, Backlogged: s.undelivered[said.CallingUser] > maxUndelivered, Now: time.Now()}
 	if g := s.calls[doc.ID]; g != nil && emergency.Cancels(said) {
 		if talker := g.talker(); talker != nil {
 			wish.Talker = talker.user
@@ -99,7 +99,7 @@ func (s *Service) declare(doc *desired.Group, outcome emergency.Outcome, cause c
 	for _, holder := range s.Groups.Affiliated(doc.ID) {
 		if user := holder.User; user != news.CallingUser && (!reinvited || g.locating[user] == 0 && len(g.partiesOf(user)) == 0) {
 			news.RequestURI = desired.ID(user)
-			s.deliver(user, doc.ID, append(body.Parts{infoPart(news)}, cause.only(body.Location)...), nil)
+			s.spread(news, cause.only(body.Location))
 		}
 	}
 }

@@ -104,7 +104,9 @@ type Request struct {
 	Rights Rights
 	// Talker has the floor.
 	Talker desired.UserID
-	Now    time.Time
+	// Backlogged is a user whose earlier news is still on its way. What it newly raises is always granted.
+	Backlogged bool
+	Now        time.Time
 }
 
 // Outcome is a request that has been granted, wholly or in part.
@@ -214,6 +216,8 @@ func (s State) Raise(r Request) (Outcome, error) {
 	case r.Info.Alert != info.True:
 	case !r.Rights.Alert:
 		out.Correction = info.Info{Emergency: info.True, Alert: info.False}
+	case r.Backlogged && out.News == info.Info{} && slices.Contains(s.Alerts, r.User):
+		// The alert stands, and everyone has been sent it.
 	default:
 		if out.State.Saved() == nil {
 			out.State.Since = r.Now
@@ -227,6 +231,8 @@ func (s State) Raise(r Request) (Outcome, error) {
 func Cancels(in info.Info) bool {
 	return Raised(in) == floor.Normal && in.Alert != info.True && (in.Emergency == info.False || in.ImminentPeril == info.False)
 }
+
+var errBacklogged = stack.Refuse(500, "too much of this user's earlier news has yet to reach the group").With("Retry-After", "5")
 
 // Cancel decides a request that cancels the group's state, an alert, or both.
 func (s State) Cancel(r Request) (Outcome, error) {
@@ -254,6 +260,9 @@ func (s State) Cancel(r Request) (Outcome, error) {
 		return Outcome{}, refuse("no right to cancel another user's alert", info.Info{Alert: info.True})
 	default:
 		out.Correction = info.Info{Alert: info.True}
+	}
+	if r.Backlogged && out.News != (info.Info{}) {
+		return Outcome{}, errBacklogged
 	}
 	return out, nil
 }
