@@ -59,6 +59,11 @@ func (f *Floor) wait(c *claim, now time.Time) {
 		}
 		return overtaken
 	})
+	// The one that had the favour before now needs a place, or a gateway could add requests without end.
+	if last := len(f.queue) - 1; preempts && last > f.config.Queue {
+		f.reply(f.queue[last], Message{Type: Deny, Cause: DenyQueueFull})
+		f.queue = slices.Delete(f.queue, last, last+1)
+	}
 	if at := slices.Index(f.queue, c); at >= 0 {
 		f.tellPositions(at)
 	}

@@ -53,7 +53,7 @@ type Config struct {
 	EndOfMedia, StopTalking, Grace time.Duration
 	// Inactivity is T4. Zero turns it off.
 	Inactivity time.Duration
-	// Queue is how many requests may wait.
+	// Queue is how many requests may wait, beside one that pre-empts the talker.
 	Queue     int
 	Indicator Indicator
 }

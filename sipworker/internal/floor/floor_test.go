@@ -186,6 +186,19 @@ func TestAGatewayIsAnsweredWithItsTrackInfo(t *testing.T) {
 	s.message(b, Message{Type: Release, Track: track(7)}, "b:Granted(30s)[8] a:Taken(y)")
 }
 
+func TestPreemptorsDoNotStretchTheQueue(t *testing.T) {
+	s := newScript(t, Participant{}, Participant{Gateway: true, Queueing: true, Priority: 255})
+	s.from(a, Request, "a:Granted(30s) b:Taken(a)")
+	ask := func(priority uint8, want string) {
+		t.Helper()
+		s.message(b, Message{Type: Request, Priority: priority, HasPriority: true, Track: Track{Queueing: true, References: []uint32{uint32(priority)}}}, want)
+	}
+	ask(2, "a:Revoke(4) b:Queued(1)[2]")
+	ask(3, "b:Queued(1)[3] b:Queued(2)[2]")
+	ask(4, "b:Queued(1)[4] b:Queued(2)[3] b:Queued(3)[2]")
+	ask(5, "b:Deny(7)[2] b:Queued(1)[5] b:Queued(2)[4] b:Queued(3)[3]")
+}
+
 func TestNonControllingFunctionRelays(t *testing.T) {
 	s := newScript(t, Participant{}, Participant{}, Participant{})
 	s.Follow(c, s.now)
