@@ -233,7 +233,7 @@ func (f *Floor) Leave(id ID, now time.Time) {
 	case p == f.upstream:
 		f.split(now)
 	case f.upstream != nil:
-		if p.asked {
+		if p.asked || f.Talker() == id {
 			f.passUp(p, Message{Type: Release}, now)
 		}
 	default:

@@ -233,3 +233,15 @@ func TestATalkerOutlastsMergeAndSplit(t *testing.T) {
 	s.Follow(c, s.now)
 	s.message(c, Message{Type: Taken, User: "x"}, "a:Revoke(4) a:Taken(x) b:Taken(x)")
 }
+
+func TestAGrantThatCrossedItsReleaseEndsWhenTheClientLeaves(t *testing.T) {
+	s := newScript(t, Participant{}, Participant{}, Participant{})
+	s.Follow(c, s.now)
+	s.from(a, Request, "c:Request(a)[1]")
+	s.from(a, Release, "c:Release[1]")
+	s.message(c, Message{Type: Granted, Seconds: 9, Track: track(1)}, "a:Granted(9s) b:Taken(a)")
+	s.Leave(a, s.now)
+	if s.expect("c:Release[1]"); s.Talker() != 0 {
+		t.Fatal("one who has left has the floor")
+	}
+}
