@@ -16,7 +16,8 @@ type content struct {
 	info  info.Info
 }
 
-// contentOf reads a message's body. A nil message has none.
+// contentOf reads a message's body. A nil message has none. Only an mcptt-info that has been read stays
+// among the parts, so that no other is passed on unchecked.
 func contentOf(m *stack.Message) (c content, err error) {
 	if m == nil {
 		return c, nil
@@ -24,12 +25,31 @@ func contentOf(m *stack.Message) (c content, err error) {
 	if c.parts, err = body.Split(m.Get("Content-Type"), m.Body); err != nil {
 		return c, err
 	}
-	if data, found := c.parts.Find(body.Info); found {
-		if c.info, err = info.Parse(data); errors.Is(err, info.ErrEncrypted) {
-			err = warning.CannotDecrypt
-		}
+	at := slices.IndexFunc(c.parts, func(part body.Part) bool { return part.Type == body.Info })
+	if at < 0 {
+		return c, nil
+	}
+	first := c.parts[at]
+	c.parts = c.without(body.Info)
+	if c.info, err = info.Parse(first.Data); err == nil {
+		c.parts = slices.Insert(c.parts, at, first)
+	} else if errors.Is(err, info.ErrEncrypted) {
+		err = warning.CannotDecrypt
 	}
 	return c, err
+}
+
+// saying returns the content with its mcptt-info written anew.
+func (c content) saying(about info.Info) content {
+	return content{info: about, parts: append(body.Parts{infoPart(about)}, c.without(body.Info)...)}
+}
+
+// corrected is saying, but keeps a document that is right, with any elements that we do not know.
+func (c content) corrected(about info.Info) content {
+	if about == c.info {
+		return c
+	}
+	return c.saying(about)
 }
 
 // only returns the parts of a type.

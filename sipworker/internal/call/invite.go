@@ -132,7 +132,7 @@ func (g *groupCall) inviteParty(p *party, req *stack.Message) bool {
 // ringClient returns the party and the bare INVITE for a client of ours (6.3.2.2.3).
 func (s *Service) ringClient(client serving.Caller) (*party, *stack.Message) {
 	binding := client.Binding
-	p := &party{user: client.User, client: binding.Client, endpoint: binding.PublicIdentity, peer: bindingPeer(binding)}
+	p := &party{user: client.User, client: binding.Client, held: client.Aliases, endpoint: binding.PublicIdentity, peer: bindingPeer(binding)}
 	return p, s.newRequest(stack.INVITE, s.identities().Controlling, p.peer, binding.RequestURI(), binding.PublicIdentity)
 }
 

@@ -115,7 +115,7 @@ func (s *Service) passNotice(r *request) error {
 	case s.Roster.User(user) == nil:
 		return access.ErrUnknownUser
 	}
-	s.deliver(user, r.info.CallingGroup, r.parts, r.finish)
+	s.deliver(user, r.info.CallingGroup, r.calledAs(nil).parts, r.finish)
 	return nil
 }
 

@@ -22,6 +22,8 @@ type party struct {
 	user   desired.UserID
 	client desired.ClientID
 	alias  desired.AliasID
+	// held are the aliases that a user of ours had activated when the leg was set up.
+	held []desired.AliasID
 	// endpoint is the handset's public identity, where that is known.
 	endpoint desired.ID
 	// anonymous is the ID that others see instead of user (10.1.1.4.1.1).
@@ -42,7 +44,7 @@ type party struct {
 func callerOf(r *request) *party {
 	p := &party{user: r.info.CallingUser, client: r.info.ClientID, alias: r.info.CallingAlias}
 	if r.caller != nil {
-		p.endpoint = r.caller.Binding.PublicIdentity
+		p.endpoint, p.held = r.caller.Binding.PublicIdentity, r.caller.Aliases
 	}
 	p.hideIfAsked(r.Message)
 	return p
@@ -118,7 +120,7 @@ func (p *party) Answered(res *stack.Message) {
 		p.fail(488)
 		return
 	}
-	p.session.role.accepted(p, res, said)
+	p.session.role.accepted(p, res, p.session.screen(p.peer, said))
 }
 
 // Ended implements leg.Owner.
@@ -176,7 +178,7 @@ func (p *party) Requested(tx *stack.ServerTx) error {
 	case tx.Method != stack.INVITE && tx.Method != stack.UPDATE && tx.Method != stack.INFO:
 		return errNotInCall
 	case p.joined:
-		return p.session.role.requested(p, tx, said)
+		return p.session.role.requested(p, tx, p.session.screen(p.peer, said))
 	case tx.Method == stack.UPDATE && !p.called:
 		// A controlling function corrects the priority of a call that it has not yet answered (6.3.3.1.8).
 		return p.agreeEarly(tx, said)

@@ -25,7 +25,9 @@ type privateCall struct {
 	about    info.Info
 	location body.Parts
 	modes    []stack.Header
-	state    emergency.State
+	// holders have activated the called alias, if its owner has been asked.
+	holders []desired.UserID
+	state   emergency.State
 	// correction is what the caller has asked for and not been granted.
 	correction info.Info
 	rung       bool
@@ -60,15 +62,28 @@ func (s *Service) callPrivately(r *request) error {
 	if !first {
 		c.remember(called[0])
 	}
-	if done := c.await(); r.info.CallToAlias {
-		c.about.CalledAlias = desired.AliasID(called[0])
-		s.Users.ResolveAlias(c.about.CalledAlias, caller, func(holders []desired.UserID, _ error) {
-			done(func() error { return c.inviteAll(s.callable(caller, holders)) })
-		})
-	} else {
-		done(func() error { return c.inviteAll(called) })
-	}
+	c.call(called, r.info.CallToAlias)
 	return nil
+}
+
+// call invites users, or with toAlias the holders of the one alias that is listed (11.1.1.4.2 step 12).
+func (c *privateCall) call(called []desired.UserID, toAlias bool) {
+	done := c.await()
+	invite := func() error { return c.inviteAll(called) }
+	// Our own users tell us what they hold. For a partner's, only the alias's owner can.
+	foreign := slices.ContainsFunc(called, func(user desired.UserID) bool { return c.Roster.PartnerOf(desired.ID(user)) != nil })
+	if toAlias {
+		c.about.CalledAlias = desired.AliasID(called[0])
+	} else if !foreign || c.Roster.Alias(c.about.CalledAlias) == nil {
+		done(invite)
+		return
+	}
+	c.Users.ResolveAlias(c.about.CalledAlias, c.caller.user, func(holders []desired.UserID, _ error) {
+		if c.holders = holders; toAlias {
+			called = c.callable(c.caller.user, holders)
+		}
+		done(invite)
+	})
 }
 
 func (s *Service) privateWish(said info.Info) emergency.Request {
@@ -157,6 +172,7 @@ func (s *Service) mayBeCalled(id desired.UserID) error {
 
 func (c *privateCall) invite(p *party, req *stack.Message) error {
 	about := c.about
+	about.CalledAlias = c.calledAlias(p)
 	about.RequestURI, p.told, p.noFloor, p.priority = desired.ID(p.user), c.level, c.caller.noFloor, 1
 	emergency.Indicate(&about, floor.Normal, c.level)
 	req.Headers = append(req.Headers, c.modes...)

@@ -83,7 +83,8 @@ func (s *Service) vouch(said *content) error {
 	if !rights.Alert {
 		said.info.Alert = min(said.info.Alert, info.False)
 	}
-	said.parts = append(body.Parts{infoPart(said.info)}, said.without(body.Info)...)
+	said.info.AccessToken, said.info.CalledParty, said.info.CalledAlias = "", "", ""
+	*said = said.saying(said.info)
 	return nil
 }
 
@@ -120,7 +121,7 @@ func (s *Service) terminate(r *request) error {
 		if group != "" && req.Lists("Answer-Mode", "Auto") {
 			c.promiseAnswer()
 		}
-		return c.dial(p, req, true, r.without(body.SDP)...)
+		return c.dial(p, req, true, r.calledAs(p.held).without(body.SDP)...)
 	})
 	return nil
 }
@@ -154,10 +155,16 @@ func (c *relay) accepted(p *party, res *stack.Message, said content) {
 		c.mapped.set(c.id, mapping{c.group, c.far.leg.Target})
 	}
 	c.level = emergency.After(c.level, said.info)
-	c.caller.answer(passedReply(res, said))
+	c.caller.answer(c.passedReply(p, res, said))
 }
 
-func passedReply(res *stack.Message, said content) reply {
+// passedReply returns the reply that passes a party's 2xx on.
+func (c *relay) passedReply(from *party, res *stack.Message, said content) reply {
+	if from == c.far {
+		said = said.calledAs(from.facing.held)
+	} else {
+		said = said.answeredBy(from)
+	}
 	return reply{parts: said.without(body.SDP), headers: new(stack.Message).CopyFrom(res, "Warning", "Privacy", "P-Answer-State").Headers}
 }
 
@@ -165,7 +172,9 @@ func passedReply(res *stack.Message, said content) reply {
 func (c *relay) requested(p *party, tx *stack.ServerTx, said content) error {
 	offer, err := p.checkOffer(said)
 	_, informs := said.parts.Find(body.Info)
-	if p != c.far && informs && err == nil {
+	if p == c.far {
+		said = said.calledAs(p.facing.held)
+	} else if informs && err == nil {
 		said.info.CallingUser, said.info.CallingAlias, said.info.ClientID = p.user, p.alias, p.client
 		err = c.vouch(&said)
 	}
@@ -202,7 +211,7 @@ func (c *relay) passChange(p *party, tx *stack.ServerTx, said content, offer *de
 		}
 		other.connect()
 		c.level = emergency.After(c.level, said.info)
-		p.agree(tx, offer, passedReply(res, answer))
+		p.agree(tx, offer, c.passedReply(other, res, answer))
 	})
 }
 

@@ -107,6 +107,7 @@ func (s *Service) identify(r *request) error {
 		server, err := s.Gate.Server(r.Inbound, user)
 		if err == nil {
 			r.peer = s.serverPeer(r.Inbound, server)
+			r.content = s.screen(r.peer, r.content)
 			s.serve(r)
 		}
 		return err
@@ -125,9 +126,7 @@ func (s *Service) identify(r *request) error {
 		}
 		r.caller, r.peer = &caller, s.senderPeer(r.Inbound)
 		r.info.CallingUser, r.info.ClientID, r.info.AccessToken = caller.User, caller.Binding.Client, ""
-		if !slices.Contains(caller.Aliases, r.info.CallingAlias) {
-			r.info.CallingAlias = ""
-		}
+		r.info.CallingAlias = ifHeld(r.info.CallingAlias, caller.Aliases)
 		s.serve(r)
 	})
 	return nil
