@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/hack/internal/rig"
@@ -86,4 +87,66 @@ func TestLongListsAreSentAsChanges(t *testing.T) {
 		sub.Next("the leaver")
 	}
 	holds(t, sub.Last, `state="partial"`, `<user entity="`+s.URI("unit35")+`" state="deleted">`, "!"+s.URI("unit00"))
+}
+
+func TestAFailedSubscriptionToAConstituentIsMadeAgain(t *testing.T) {
+	t.Parallel()
+	const zoe = "sip:zoe@far.test"
+	s, far := withFarSide(t, crew, group("incident", "members: [{user: alice}], constituents: ['sip:ems@far.test']"))
+	alice := phoneOn(t, s, "alice", "incident")
+	sent := alice.start(alice.invite(prearranged(s.URI("incident"))...))
+	far.accept(far.Next("INVITE"), nil, far.focus())
+	sub := alice.Follow(alice.confirm(alice.response(sent, 200)).subscribe("mcptt-request-uri", s.URI("incident")))
+	accept := func() *rig.Message {
+		subscribe := far.Next("SUBSCRIBE", rig.Forever)
+		subscribe.Response(200, far.Contact(), "Expires: 3600").Send()
+		return subscribe
+	}
+	notify := func(status int, subscribe *rig.Message, state string, parts ...rig.Part) {
+		t.Helper()
+		far.expect(status, far.InDialog("NOTIFY", 9, subscribe, "From: "+subscribe.Response(200).Header("To"), "To: "+subscribe.Header("From"),
+			"Event: conference", "Subscription-State: "+state).WithBody(parts...))
+	}
+	reports := func(subscribe *rig.Message) {
+		t.Helper()
+		far.notify(subscribe, 1, `version="1"`, `<users><user entity="`+zoe+`"/></users>`)
+		for sub.Next("the constituent's participants"); !strings.Contains(sub.Last.Body, zoe); {
+			sub.Next("the constituent's participants")
+		}
+	}
+
+	t.Log("after a refusal, and not before its Retry-After")
+	first := far.Next("SUBSCRIBE")
+	refusedAt := time.Now()
+	first.Response(500, "Retry-After: 2 (busy)").Send()
+	subscribe := accept()
+	rig.Must(t, rig.Same("it has waited", time.Since(refusedAt) >= 2*time.Second, true))
+	reports(subscribe)
+
+	t.Log("after an end without a reason, and after a list that cannot be read")
+	notify(200, subscribe, "terminated")
+	subscribe = accept()
+	notify(400, subscribe, "active;expires=3600", rig.Part{Type: "application/conference-info+xml", Text: "<conference-info"})
+	far.Next("SUBSCRIBE", subscribe.Header("Call-ID"), "Expires: 0").Response(200).Send()
+	subscribe = accept()
+	reports(subscribe)
+
+	t.Log("but not once it is rejected")
+	notify(200, subscribe, "terminated;reason=rejected")
+	time.Sleep(time.Second)
+	far.getsNo("SUBSCRIBE")
+}
+
+func TestASubscriptionThatAPartnerEndsBeforeItsResponseIsAnswered(t *testing.T) {
+	t.Parallel()
+	const talk = "sip:talk@far.test"
+	s, far := withFarSide(t, crew)
+	alice := phoneOn(t, s, "alice")
+	sent := alice.start(alice.invite(chat(talk)...))
+	far.accept(far.Next("INVITE"), nil, far.focus())
+	sent = alice.start(alice.confirm(alice.response(sent, 200)).subscribe("mcptt-request-uri", talk))
+	subscribe := far.Next("SUBSCRIBE")
+	far.expect(200, far.InDialog("NOTIFY", 1, subscribe, "From: "+subscribe.Response(200).Header("To"), "To: "+subscribe.Header("From"),
+		"Event: conference", "Subscription-State: terminated;reason=noresource"))
+	alice.response(sent, 480)
 }

@@ -19,8 +19,6 @@ type roll struct {
 	// all is the list that handsets are given, or nil if it has to be made.
 	all   *listing
 	timer *loop.Timer
-	// retry runs when a gateway has ended a feed that may be opened again.
-	retry *loop.Timer
 }
 
 // rollDelay lets the arrivals of one moment share a notification.
@@ -88,6 +86,7 @@ func (c *session) list(except *party) *listing {
 
 // unlist ends the subscriptions to and from a party that has left.
 func (c *session) unlist(p *party) {
+	p.feedRetry.Stop()
 	if f := c.roll.feeds[p]; f != nil {
 		f.leave()
 	}

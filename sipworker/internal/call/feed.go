@@ -3,6 +3,8 @@ package call
 import (
 	"cmp"
 	"slices"
+	"strings"
+	"time"
 
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/sipworker/internal/body"
@@ -32,9 +34,22 @@ type feed struct {
 	told    bool
 	version uint32
 	users   []conference.User
+	// answered waits for the response, and is nil once it has had one.
+	answered func(res *stack.Message)
+	// notBefore is how long the gateway has asked us to wait before subscribing again.
+	notBefore time.Duration
 }
 
-// openFeed subscribes in the name of a user, or of the session's group. answered may be nil.
+const (
+	// The wait before a feed is opened again doubles from firstFeedRetry to lastFeedRetry.
+	firstFeedRetry = time.Second
+	lastFeedRetry  = time.Minute
+	// maxRetryAfter bounds the wait that a gateway may ask for.
+	maxRetryAfter = time.Hour
+)
+
+// openFeed subscribes in the name of a user, or of the session's group. answered, which may be nil,
+// gets the response, or a 408 if the feed ends without one.
 func (c *session) openFeed(gateway *party, subscriber desired.UserID, answered func(res *stack.Message)) {
 	if old := c.roll.feeds[gateway]; old != nil {
 		old.leave()
@@ -48,8 +63,8 @@ func (c *session) openFeed(gateway *party, subscriber desired.UserID, answered f
 	req := c.newRequest(stack.SUBSCRIBE, from, gateway.peer, gateway.leg.Target, cmp.Or(target, about.RequestURI)).
 		Add("Contact", c.contact(gateway.peer, focus)).Add("Event", Event).Add("Accept", string(body.ConferenceInfo)).
 		Add("Expires", stack.FormatSeconds(stack.Forever)).SetBody(body.Join(infoPart(about)))
-	f := &feed{gateway: gateway}
-	f.OnResponse, f.OnNotify, f.OnEnd = answered, f.notified, f.ended
+	f := &feed{gateway: gateway, answered: answered}
+	f.OnResponse, f.OnNotify, f.OnEnd = f.responded, f.notified, f.ended
 	f.Start(c.Stack, req, gateway.leg.Next)
 	if c.roll.feeds == nil {
 		c.roll.feeds = map[*party]*feed{}
@@ -59,8 +74,39 @@ func (c *session) openFeed(gateway *party, subscriber desired.UserID, answered f
 
 func (f *feed) receive(tx *stack.ServerTx) { f.gateway.Vet(tx, func() { f.Receive(tx) }) }
 
-// notified is RFC 4575 4.6.
+func (f *feed) responded(res *stack.Message) {
+	f.holdOff(res.Get("Retry-After"))
+	if answered := f.answered; answered != nil {
+		f.answered = nil
+		answered(res)
+	}
+}
+
+// holdOff takes a value that starts with a number of seconds.
+func (f *feed) holdOff(retryAfter string) {
+	if end := strings.IndexAny(retryAfter, " \t(;"); end >= 0 {
+		retryAfter = retryAfter[:end]
+	}
+	if seconds, err := stack.ParseSeconds(retryAfter); err == nil {
+		f.notBefore = min(time.Duration(seconds)*time.Second, maxRetryAfter)
+	}
+}
+
+// notified takes a NOTIFY. After one that cannot be read the list is stale, and the notifier may end
+// the subscription without a word, so it counts as a failure.
 func (f *feed) notified(req *stack.Message) error {
+	_, params := stack.CutParams(req.Get("Subscription-State"))
+	f.holdOff(params.Get("retry-after"))
+	err := f.apply(req)
+	if err != nil {
+		f.lost("")
+		f.Leave()
+	}
+	return err
+}
+
+// apply is RFC 4575 4.6.
+func (f *feed) apply(req *stack.Message) error {
 	said, err := contentOf(req)
 	data, found := said.parts.Find(body.ConferenceInfo)
 	if err != nil || !found {
@@ -75,6 +121,7 @@ func (f *feed) notified(req *stack.Message) error {
 		f.Refresh()
 	default:
 		f.told, f.version, f.users = true, doc.Version, affordable(doc.Apply(f.users))
+		f.gateway.feedFailures = 0
 		f.gateway.session.touch()
 	}
 	return nil
@@ -88,6 +135,7 @@ func (f *feed) forget() bool {
 	}
 	delete(c.roll.feeds, f.gateway)
 	c.touch()
+	f.responded(&stack.Message{Method: stack.SUBSCRIBE, Status: 408})
 	return true
 }
 
@@ -97,20 +145,28 @@ func (f *feed) leave() {
 }
 
 func (f *feed) ended(reason stack.EndReason) {
-	c := f.gateway.session
-	switch delete(c.feeds, f.Tag()); {
+	delete(f.gateway.session.feeds, f.Tag())
+	f.lost(reason)
+}
+
+// lost takes an end that we have not asked for. A participating function passes it on to its handset.
+// The others subscribe again, unless the reason says that there is no point (RFC 6665 4.1.3).
+func (f *feed) lost(reason stack.EndReason) {
+	switch p, c := f.gateway, f.gateway.session; {
 	case !f.forget():
 	case c.kind == relayed:
 		for _, w := range c.roll.watchers {
 			w.dismiss(cmp.Or(reason, stack.Deactivated))
 		}
-	case reason == stack.Deactivated || reason == stack.Timeout || reason == stack.Probation:
-		// These invite a new subscription (RFC 6665 4.1.3).
-		if !c.roll.retry.Running() {
-			c.roll.retry = c.Loop.After(relinkInterval, c.reviewFeeds)
-		}
+	case reason != stack.Rejected && reason != stack.NoResource && reason != invariant:
+		wait := min(firstFeedRetry<<min(p.feedFailures, 16), lastFeedRetry)
+		p.feedFailures++
+		p.feedRetry = c.Loop.After(max(wait, f.notBefore), c.reviewFeeds)
 	}
 }
+
+// invariant ends a subscription to a state that will never change.
+const invariant stack.EndReason = "invariant"
 
 // reviewFeeds subscribes to each gateway while anyone else has subscribed to us, and only so long
 // (10.1.3.4.3, 10.1.3.4.4, 10.1.3.5.3, 10.1.3.5.4).
@@ -123,7 +179,7 @@ func (c *session) reviewFeeds() {
 		switch f := c.roll.feeds[gateway]; {
 		case f != nil && others == 0:
 			f.leave()
-		case f == nil && others > 0 && gateway.joined && !c.released && c.kind != relayed:
+		case f == nil && others > 0 && gateway.joined && !gateway.feedRetry.Running() && !c.released && c.kind != relayed:
 			c.openFeed(gateway, desired.UserID(c.group), nil)
 		}
 	}

@@ -38,6 +38,9 @@ type party struct {
 	// untold are the changes of level whose re-INVITE requests have not been answered, oldest first.
 	untold  []*levelChange
 	ringing *loop.Timer
+	// feedRetry runs while a gateway's feed waits to be opened again, and feedFailures counts the failures in a row.
+	feedRetry    *loop.Timer
+	feedFailures int
 }
 
 // callerOf returns the party for a request's calling user.

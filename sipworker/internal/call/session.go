@@ -244,7 +244,6 @@ func (c *session) release(why parting) {
 	c.released = true
 	c.limit.Stop()
 	c.roll.timer.Stop()
-	c.roll.retry.Stop()
 	c.bridge.Close()
 	for p := range c.parties {
 		p.hangup(why)
