@@ -150,3 +150,17 @@ func TestASubscriptionThatAPartnerEndsBeforeItsResponseIsAnswered(t *testing.T) 
 		"Event: conference", "Subscription-State: terminated;reason=noresource"))
 	alice.response(sent, 480)
 }
+
+func TestAListCatchesUpAfterALossOfCoverage(t *testing.T) {
+	t.Parallel()
+	const timerF = 64 * 50 * time.Millisecond
+	s := rig.NewSystem(t, 1, "timers: {sipT1: 50ms}", crew, group("talk", "type: Chat"))
+	alice, bob := phoneOn(t, s, "alice"), phoneOn(t, s, "bob")
+	sub := alice.Follow(alice.call(alice.invite(chat(s.URI("talk"))...)).subscribe("mcptt-request-uri", s.URI("talk")))
+	alice.Silence(true)
+	bob.call(bob.invite(chat(s.URI("talk"))...))
+	time.Sleep(timerF + time.Second)
+	alice.Silence(false)
+	sub.Next("what it has missed")
+	holds(t, sub.Last, `state="full"`, bob.Identity)
+}

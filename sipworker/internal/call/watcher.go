@@ -22,7 +22,8 @@ const (
 	maxFull = 32
 )
 
-// watcher is a party's subscription to the conference event package.
+// watcher is a party's subscription to the conference event package. It outlasts a NOTIFY that is lost,
+// because the subscriber would not learn of its end, and the party's leg bounds its life.
 type watcher struct {
 	stack.Notifier
 	party   *party
@@ -57,7 +58,7 @@ func (s *Service) subscribe(r *request) error {
 		return err
 	}
 	dialog.Next = r.peer.next
-	w := &watcher{party: p, Notifier: stack.Notifier{Dialog: dialog, Event: r.Get("Event"), Contact: c.contact(r.peer, true)}}
+	w := &watcher{party: p, Notifier: stack.Notifier{Dialog: dialog, Event: r.Get("Event"), Contact: c.contact(r.peer, true), Persistent: true}}
 	if c.kind != relayed {
 		w.start(r.tx, seconds)
 		return nil
@@ -146,6 +147,9 @@ func (w *watcher) Content() (stack.Content, bool) {
 	}
 	if f := c.roll.feeds[w.party.facing]; c.kind == relayed && f != nil && !f.told {
 		return stack.Content{}, false
+	}
+	if w.Failing() {
+		w.told = nil
 	}
 	whole, base := c.listFor(w.party), &listing{}
 	w.version++
