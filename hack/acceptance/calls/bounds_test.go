@@ -83,3 +83,26 @@ func TestUnansweredNewsHoldsBackOnlyWhatRaisesNothing(t *testing.T) {
 	}
 	rig.Eventually(t, func() error { return rig.Same("status", alice.Do(alert("fire", "false")).Status(), 200) })
 }
+
+func TestThoseLeftOutOfAFullCall(t *testing.T) {
+	t.Parallel()
+	s := rig.NewSystem(t, 1, patient, crew, group("fire", "limits: {maxParticipants: 2, hangTime: 10m}"), group("talk", "type: Chat", "limits: {maxParticipants: 2}"))
+	alice, bob := s.RadioOn("alice", "fire"), s.RadioOn("bob", "fire")
+	place(t, alice, radio.CallRequest{Group: s.GroupID("fire")})
+	pickUp(t, bob)
+
+	t.Log("one who affiliates late waits for a place, which a higher limit gives")
+	carol := phoneOn(t, s, "carol", "fire")
+	carol.getsNo("INVITE")
+	s.Apply(group("fire", "limits: {maxParticipants: 3, hangTime: 10m}"))
+	carol.accept(carol.Next("INVITE"), nil)
+
+	t.Log("a chat group calls nobody in once its emergency is over")
+	dave, join := phoneOn(t, s, "dave", "talk"), radio.CallRequest{Group: s.GroupID("talk"), Kind: radio.Chat}
+	a, b := place(t, alice, join), place(t, bob, join)
+	rig.Must(t, a.SetUrgency(rig.Context(t), radio.Emergency))
+	rig.Must(t, a.SetUrgency(rig.Context(t), radio.Ordinary))
+	b.Hangup()
+	status(t, s, "talk", 1, "")
+	dave.getsNo("INVITE")
+}

@@ -282,5 +282,6 @@ func (g *groupCall) reconfigure() {
 	}
 	if !g.released {
 		g.retune(g.about)
+		g.inviteReserves()
 	}
 }

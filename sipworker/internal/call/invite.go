@@ -53,10 +53,15 @@ func (g *groupCall) inviteReserves() {
 	}
 }
 
-// enterLate invites a client that has affiliated during the call. A chat group does so only in an emergency.
+// enterLate invites a client that has affiliated during the call. A chat group does so only in an emergency
+// or imminent peril.
 func (g *groupCall) enterLate(user desired.UserID, client desired.ClientID) {
-	if (g.doc.Type == desired.Prearranged || g.level != floor.Normal) && !g.full() {
+	switch {
+	case g.doc.Type == desired.Chat && g.level == floor.Normal:
+	case !g.full():
 		g.invite(user, client)
+	case len(g.partiesOf(user)) == 0 && !slices.Contains(g.reserves, user):
+		g.reserves = append(g.reserves, user)
 	}
 }
 

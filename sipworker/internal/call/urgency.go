@@ -3,6 +3,7 @@ package call
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"time"
 
 	"mcptt.io/operator/api/desired"
@@ -131,7 +132,8 @@ func (g *groupCall) levelFor(p *party) floor.Urgency {
 	return level
 }
 
-// shift follows news that may change the call's level. A chat group then calls its absent members in (6.3.3.1.7).
+// shift follows news that may change the call's level. A chat group then calls its absent members in (6.3.3.1.7),
+// until it is calm again.
 func (g *groupCall) shift(news content) {
 	rising := g.levelFor(nil) > g.level
 	if rising {
@@ -141,8 +143,12 @@ func (g *groupCall) shift(news content) {
 		g.about.Alert = info.Absent
 	}
 	g.retune(news.info)
-	if rising && g.doc.Type == desired.Chat {
+	switch {
+	case g.doc.Type != desired.Chat:
+	case rising:
 		g.inviteAffiliated()
+	case g.level == floor.Normal:
+		g.reserves = slices.DeleteFunc(g.reserves, func(user desired.UserID) bool { return g.guests[user] == "" })
 	}
 }
 
