@@ -26,15 +26,17 @@ import (
 )
 
 // The operator can grant a worker only what it holds itself, so these include the worker's Role.
+// It never deletes a workload, but under OwnerReferencesPermissionEnforcement it needs that verb to
+// change an object's owner.
 //
 // +kubebuilder:rbac:groups=mcptt.io,resources=mcpttsystems;mcpttusers;mcpttgroups;functionalaliases,verbs=get;list;watch
 // +kubebuilder:rbac:groups=mcptt.io,resources=affiliations;registrations,verbs=get;list;watch;create;delete
 // +kubebuilder:rbac:groups=mcptt.io,resources=mcpttsystems/status;mcpttusers/status;mcpttgroups/status;functionalaliases/status;affiliations/status;registrations/status,verbs=patch
 // +kubebuilder:rbac:groups="",resources=configmaps;secrets,verbs=get;list;watch;create;update;delete
-// +kubebuilder:rbac:groups="",resources=services;serviceaccounts,verbs=get;list;watch;create;patch
-// +kubebuilder:rbac:groups=apps,resources=deployments,verbs=get;list;watch;create;patch
-// +kubebuilder:rbac:groups=policy,resources=poddisruptionbudgets,verbs=get;list;watch;create;patch
-// +kubebuilder:rbac:groups=rbac.authorization.k8s.io,resources=roles;rolebindings,verbs=get;list;watch;create;patch
+// +kubebuilder:rbac:groups="",resources=services;serviceaccounts,verbs=get;list;watch;create;patch;delete
+// +kubebuilder:rbac:groups=apps,resources=deployments,verbs=get;list;watch;create;patch;delete
+// +kubebuilder:rbac:groups=policy,resources=poddisruptionbudgets,verbs=get;list;watch;create;patch;delete
+// +kubebuilder:rbac:groups=rbac.authorization.k8s.io,resources=roles;rolebindings,verbs=get;list;watch;create;patch;delete
 // +kubebuilder:rbac:groups=coordination.k8s.io,resources=leases,verbs=get;list;watch;create;update;patch;delete
 // +kubebuilder:rbac:groups="";events.k8s.io,resources=events,verbs=create;patch
 

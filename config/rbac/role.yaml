@@ -23,6 +23,7 @@ rules:
   - services
   verbs:
   - create
+  - delete
   - get
   - list
   - patch
@@ -41,6 +42,7 @@ rules:
   - deployments
   verbs:
   - create
+  - delete
   - get
   - list
   - patch
@@ -96,6 +98,7 @@ rules:
   - poddisruptionbudgets
   verbs:
   - create
+  - delete
   - get
   - list
   - patch
@@ -107,6 +110,7 @@ rules:
   - roles
   verbs:
   - create
+  - delete
   - get
   - list
   - patch

@@ -38,6 +38,21 @@ func TestChildrenAreRepaired(t *testing.T) {
 	}
 }
 
+// The cluster enforces OwnerReferencesPermissionEnforcement, which asks more of a change of owner than of a creation.
+func TestChildrenThatLostTheirOwnerAreAdopted(t *testing.T) {
+	t.Parallel()
+	s := rig.NewNamespace(t, "")
+	submit(t, s, system("main", "workers: {replicas: 0}"))
+	awaitReason(t, s, "MCPTTSystem", "main", v1alpha1.ReasonNoWorkers, "")
+	for _, object := range []string{
+		"configmap/main-desired-system", "secret/main-desired-keys", "deployment/main-worker", "service/main-sip",
+		"role/main-worker", "rolebinding/main-worker", "serviceaccount/main-worker", "poddisruptionbudget/main-worker",
+	} {
+		s.Kubectl("patch", object, "--type=json", "-p", `[{"op": "remove", "path": "/metadata/ownerReferences"}]`)
+		awaitOutput(t, s, "get "+object+" -o jsonpath=<{.metadata.ownerReferences[*].name}>", "<main>")
+	}
+}
+
 func TestAnotherPartysObjectIsLeftAlone(t *testing.T) {
 	t.Parallel()
 	s := rig.NewNamespace(t, "")
