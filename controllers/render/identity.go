@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/api/v1alpha1"
 )
@@ -20,37 +22,51 @@ type claimant struct {
 	rank
 	index int
 	uri   v1alpha1.URI
+	// held is the ID in the resource's status.
+	held desired.ID
 	// public holds the public identities that a user was granted.
 	public []desired.ID
 }
 
-// claimIdentities gives each identity to its oldest claimant, and returns those who got their own,
-// the oldest first.
+// claimIdentities gives each identity to the resource that is in service under it, or else to its
+// oldest claimant. It returns those who got their own, the oldest first.
 func (r *resolver) claimIdentities() (users, groups, aliases []*claimant) {
 	r.users = make(map[string]*Verdict, len(r.in.Users))
 	r.groups = make(map[string]*Verdict, len(r.in.Groups))
-	var all []*claimant
+	all := make([]*claimant, 0, len(r.in.Users)+len(r.in.Groups)+len(r.in.Aliases))
+	add := func(kind Kind, index int, meta *metav1.ObjectMeta, uri v1alpha1.URI, held string) *Verdict {
+		if uri == "" {
+			uri = v1alpha1.URI("sip:" + meta.Name + "@" + r.domain)
+		}
+		c := &claimant{Verdict: r.verdict(kind, meta), rank: rank{meta, held != ""}, index: index, uri: uri, held: desired.ID(held)}
+		all = append(all, c)
+		return c.Verdict
+	}
 	for i := range r.in.Users {
 		u := &r.in.Users[i]
-		r.users[u.Name] = r.verdict(KindUser, &u.ObjectMeta)
-		all = append(all, &claimant{Verdict: r.users[u.Name], rank: rank{&u.ObjectMeta, u.Status.ID != ""}, index: i, uri: u.Spec.ID})
+		r.users[u.Name] = add(KindUser, i, &u.ObjectMeta, u.Spec.ID, u.Status.ID)
 	}
 	for i := range r.in.Groups {
 		g := &r.in.Groups[i]
-		r.groups[g.Name] = r.verdict(KindGroup, &g.ObjectMeta)
-		all = append(all, &claimant{Verdict: r.groups[g.Name], rank: rank{&g.ObjectMeta, g.Status.ID != ""}, index: i, uri: g.Spec.ID})
+		r.groups[g.Name] = add(KindGroup, i, &g.ObjectMeta, g.Spec.ID, g.Status.ID)
 	}
 	for i := range r.in.Aliases {
 		a := &r.in.Aliases[i]
-		all = append(all, &claimant{Verdict: r.verdict(KindAlias, &a.ObjectMeta), rank: rank{&a.ObjectMeta, a.Status.ID != ""}, index: i, uri: a.Spec.ID})
+		add(KindAlias, i, &a.ObjectMeta, a.Spec.ID, a.Status.ID)
 	}
 	slices.SortStableFunc(all, func(a, b *claimant) int { return a.compare(b.rank) })
 
+	// Holders go first, or a slip in an edit of an older resource would put a younger one out of service.
 	for _, c := range all {
-		if c.uri == "" {
-			c.uri = v1alpha1.URI("sip:" + c.Name + "@" + r.domain)
+		if c.keepsID() {
+			c.ID, c.Served = r.claim(owner{c.Verdict, true}, "id", c.uri)
 		}
-		if c.ID, c.Served = r.claim(owner{c.Verdict, true}, "id", c.uri); !c.Served {
+	}
+	for _, c := range all {
+		if !c.Served && c.faults == 0 {
+			c.ID, c.Served = r.claim(owner{c.Verdict, true}, "id", c.uri)
+		}
+		if !c.Served {
 			continue
 		}
 		switch c.Kind {
@@ -64,6 +80,14 @@ func (r *resolver) claimIdentities() (users, groups, aliases []*claimant) {
 		}
 	}
 	return users, groups, aliases
+}
+
+func (c *claimant) keepsID() bool {
+	if c.held == "" || string(c.held) == string(c.uri) {
+		return c.held != ""
+	}
+	id, err := desired.ParseID(string(c.uri))
+	return err == nil && id == c.held
 }
 
 func (r *resolver) claimPublicIdentities(user *claimant) {

@@ -2,10 +2,12 @@ package render
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/selection"
 	"k8s.io/utils/ptr"
 
 	"mcptt.io/operator/api/desired"
@@ -29,52 +31,80 @@ type userIndex struct {
 	labels  []labels.Set
 	all     []int
 	byLabel map[label][]int
+	byKey   map[string][]int
 }
 
 type label struct{ key, value string }
 
 func (x *userIndex) add(id desired.UserID, set labels.Set) {
 	if x.byLabel == nil {
-		x.byLabel = map[label][]int{}
+		x.byLabel, x.byKey = map[label][]int{}, map[string][]int{}
 	}
 	at := len(x.ids)
 	x.ids, x.labels, x.all = append(x.ids, id), append(x.labels, set), append(x.all, at)
 	for key, value := range set {
 		x.byLabel[label{key, value}] = append(x.byLabel[label{key, value}], at)
+		x.byKey[key] = append(x.byKey[key], at)
 	}
 }
 
 // pick returns the users that a selector matches, in the order in which they were added.
 func (x *userIndex) pick(in *metav1.LabelSelector) (ids []desired.UserID, err error) {
-	selector, err := metav1.LabelSelectorAsSelector(in)
+	selector, err := parseSelector(in)
 	if err != nil {
 		return nil, err
 	}
-	candidates := x.all
-	narrow := func(key string, values ...string) {
-		var found []int
-		for _, value := range values {
-			found = append(found, x.byLabel[label{key, value}]...)
-		}
-		if len(found) < len(candidates) {
-			slices.Sort(found)
-			candidates = found
-		}
-	}
-	for key, value := range in.MatchLabels {
-		narrow(key, value)
-	}
-	for _, expression := range in.MatchExpressions {
-		if expression.Operator == metav1.LabelSelectorOpIn {
-			narrow(expression.Key, expression.Values...)
-		}
-	}
-	for _, at := range candidates {
+	for _, at := range x.candidates(in) {
 		if selector.Matches(x.labels[at]) {
 			ids = append(ids, x.ids[at])
 		}
 	}
 	return ids, nil
+}
+
+// candidates returns the users that meet the narrowest of a selector's requirements, in order.
+func (x *userIndex) candidates(in *metav1.LabelSelector) []int {
+	best, fewest := [][]int{x.all}, len(x.all)
+	narrow := func(lists ...[]int) {
+		count := 0
+		for _, list := range lists {
+			count += len(list)
+		}
+		if count < fewest {
+			best, fewest = lists, count
+		}
+	}
+	for key, value := range in.MatchLabels {
+		narrow(x.byLabel[label{key, value}])
+	}
+	for _, expression := range in.MatchExpressions {
+		switch expression.Operator {
+		case metav1.LabelSelectorOpExists:
+			narrow(x.byKey[expression.Key])
+		case metav1.LabelSelectorOpIn:
+			var lists [][]int
+			for _, value := range expression.Values {
+				lists = append(lists, x.byLabel[label{expression.Key, value}])
+			}
+			narrow(lists...)
+		}
+	}
+	found := slices.Concat(best...)
+	slices.Sort(found)
+	return found
+}
+
+// parseSelector names the same fault each time, where the library names whichever its map gives first.
+func parseSelector(in *metav1.LabelSelector) (labels.Selector, error) {
+	selector, err := metav1.LabelSelectorAsSelector(in)
+	if err != nil {
+		for _, key := range slices.Sorted(maps.Keys(in.MatchLabels)) {
+			if _, err := labels.NewRequirement(key, selection.Equals, []string{in.MatchLabels[key]}); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return selector, err
 }
 
 // expand turns a member list into members, sorted and each once. Past a limit it keeps those who

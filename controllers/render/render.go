@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/validation"
 
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/api/v1alpha1"
@@ -33,8 +34,10 @@ type Input struct {
 
 func (in *Input) trusts(secret string) bool {
 	_, found := in.Secrets[secret]
-	return in.TrustMissingSecrets && !found
+	return in.TrustMissingSecrets && !found && isSecretName(secret)
 }
+
+func isSecretName(name string) bool { return len(validation.IsDNS1123Subdomain(name)) == 0 }
 
 // SecretData is the content of a Secret.
 type SecretData map[string][]byte

@@ -30,6 +30,7 @@ func TestFaultsAreNamedAndHarmNoOther(t *testing.T) {
 		"a partner's ID":       {[]string{`user x id: "sip:x@county.test"`}, v1alpha1.ReasonInvalidSpec, false, "domain of a partner"},
 		"a broken ID":          {[]string{`user x id: "sip:x@"`}, v1alpha1.ReasonInvalidSpec, false, "not a SIP or tel URI"},
 		"no Secret":            {[]string{"user x passwordSecretRef: {name: gone}"}, v1alpha1.ReasonSecretUnusable, true, "no Secret gone in namespace metro"},
+		"no Secret's name":     {[]string{`user x passwordSecretRef: {name: "a\e[2J"}`}, v1alpha1.ReasonSecretUnusable, true, `"a\x1b[2J" cannot be the name of a Secret`},
 		"no key":               {[]string{"user x passwordSecretRef: {name: radios, key: x}"}, v1alpha1.ReasonSecretUnusable, true, `has no key "x"`},
 		"empty password":       {[]string{"user x passwordSecretRef: {name: radios, key: empty}"}, v1alpha1.ReasonSecretUnusable, true, "is empty"},
 		"unknown callee":       {[]string{"user x privateCallees: [bbo]"}, v1alpha1.ReasonUnresolvedReference, true, `private callee "bbo"`},
@@ -115,6 +116,22 @@ func TestARefusedTemporaryGroupPatchesNothing(t *testing.T) {
 	}
 }
 
+func TestAnEditOfAnOlderGroupBreaksUpNoTemporaryGroup(t *testing.T) {
+	for _, edit := range [][2]string{{"x", "group x constituents: [fire, ems]"}, {"x", "group x constituents: [patch]"}, {"ems", "group ems constituents: [fire]"}} {
+		lines := []string{system, edit[1], "group fire", "group ems", "group patch constituents: [ems]"}
+		if edit[0] == "ems" {
+			lines = slices.Delete(lines, 3, 4)
+		}
+		in := input(t, lines...)
+		ems := slices.IndexFunc(in.Groups, func(g v1alpha1.MCPTTGroup) bool { return g.Name == "ems" })
+		in.Groups[ems].Status.RegroupedInto = "sip:patch@metro.test"
+		result := render.Resolve(in)
+		if v := verdictOn(t, result, edit[0]); v.Reason != v1alpha1.ReasonBadConstituents || groupNamed(t, result, "ems").RegroupedInto != "sip:patch@metro.test" {
+			t.Errorf("%s: got %+v", edit[1], v)
+		}
+	}
+}
+
 func TestOneMemberTooManyTakesNobodyOff(t *testing.T) {
 	in := large(t, 5000, 1)
 	before := groupNamed(t, render.Resolve(in), "group-0").Members
@@ -131,6 +148,51 @@ func TestWithinOneSecondTheUserInServiceKeepsItsID(t *testing.T) {
 	in.Users[1].CreationTimestamp, in.Users[0].Status.ID = in.Users[0].CreationTimestamp, "sip:chief@metro.test"
 	if users := render.Resolve(in).State.Users; len(users) != 1 || users[0].Name != "zed" {
 		t.Errorf("got %+v", users)
+	}
+}
+
+func TestAnEditOfAnOlderResourceTakesNoIDThatIsInService(t *testing.T) {
+	for _, edited := range []string{
+		`user x id: "sip:bob@metro.test"`, `user x publicIdentities: ["sip:bob@metro.test"]`, `group x id: "sip:bob@metro.test"`, `alias x id: "sip:bob@metro.test"`,
+	} {
+		in := input(t, system, edited, `user bob id: "SIP:bob@Metro.test"`)
+		in.Users[len(in.Users)-1].Status.ID = "sip:bob@metro.test"
+		result := render.Resolve(in)
+		if x, bob := verdictOn(t, result, "x"), verdictOn(t, result, "bob"); x.Reason != v1alpha1.ReasonDuplicateID || !bob.Served {
+			t.Errorf("%s: got %+v and %+v", edited, x, bob)
+		}
+	}
+}
+
+func TestEachKindOfSelectorPicksItsUsers(t *testing.T) {
+	for selector, want := range map[string]string{
+		"":                           "amy bob cy dan",
+		`matchLabels: {station: s7}`: "amy",
+		`matchLabels: {station: s7, rank: chief}`:                                "",
+		`matchExpressions: [{key: station, operator: Exists}]`:                   "amy bob",
+		`matchExpressions: [{key: shift, operator: Exists}]`:                     "",
+		`matchExpressions: [{key: station, operator: DoesNotExist}]`:             "cy dan",
+		`matchExpressions: [{key: station, operator: In, values: [s8, s7, s8]}]`: "amy bob",
+		`matchExpressions: [{key: station, operator: NotIn, values: [s7]}]`:      "bob cy dan",
+	} {
+		result := render.Resolve(input(t, system, "user amy,station=s7", "user bob,station=s8", "user cy,rank=chief", "user dan", "group x members: [{selector: {"+selector+"}}]"))
+		var names []string
+		for _, member := range groupNamed(t, result, "x").Members {
+			names = append(names, strings.TrimSuffix(strings.TrimPrefix(string(member.ID), "sip:"), "@metro.test"))
+		}
+		if got := strings.Join(names, " "); got != want {
+			t.Errorf("%s picks %q", selector, got)
+		}
+	}
+}
+
+// A message that changed by itself would cost a status write and an Event at each render.
+func TestASelectorWithManyFaultsAlwaysNamesTheSameOne(t *testing.T) {
+	in := input(t, system, `group x members: [{selector: {matchLabels: {a: "1 1", b: "2 2", c: "3 3", d: "4 4"}}}]`)
+	for range 50 {
+		if message := verdictOn(t, render.Resolve(in), "x").Message; !strings.Contains(message, `"1 1"`) {
+			t.Fatal(message)
+		}
 	}
 }
 

@@ -206,7 +206,9 @@ func (r *resolver) keyPair(secret string) (*desired.KeyPair, error) {
 
 func (r *resolver) secretValue(secret, key string) ([]byte, error) {
 	data, found := r.in.Secrets[secret]
-	if !found {
+	if !found && !isSecretName(secret) {
+		return nil, fmt.Errorf("%q cannot be the name of a Secret: use lower-case letters, digits, hyphens and dots", secret)
+	} else if !found {
 		return nil, fmt.Errorf("no Secret %s in namespace %s", secret, r.namespace)
 	}
 	content, found := data[key]
