@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"reflect"
+	"strings"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
@@ -133,9 +134,16 @@ func (r *statusReconciler) Reconcile(ctx context.Context, key statusKey) (reconc
 	before := meta.FindStatusCondition(have.Conditions, v1alpha1.ConditionReady)
 	after := meta.FindStatusCondition(want.Conditions, v1alpha1.ConditionReady)
 	if isFault(v1alpha1.Reason(after.Reason)) && (before == nil || before.Message != after.Message) {
-		r.recorder.Eventf(object, nil, corev1.EventTypeWarning, after.Reason, "Render", "%.900s", after.Message)
+		r.recorder.Eventf(object, nil, corev1.EventTypeWarning, after.Reason, "Render", "%s", noteOf(after.Message))
 	}
 	return reconcile.Result{}, nil
+}
+
+// maxNote is the longest note that the API server takes in an Event, in bytes.
+const maxNote = 1024
+
+func noteOf(message string) string {
+	return strings.ToValidUTF8(message[:min(len(message), maxNote)], "")
 }
 
 // statusPatch is a merge patch. It names only the operator's fields, so the workers' stay as they are.

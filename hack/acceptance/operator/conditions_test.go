@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -43,6 +44,24 @@ func TestABadResourceSaysWhyAndTheRestIsServed(t *testing.T) {
 	awaitOutput(t, s, "get mcgroup ems -o jsonpath={.status.regroupedInto}", s.URI("second-patch"))
 	s.RadioOn("bob", "fire")
 	s.Radio("jose")
+}
+
+func TestALongFaultInAnyScriptGetsItsEvent(t *testing.T) {
+	t.Parallel()
+	s := rig.NewNamespace(t, "")
+	name := strings.Repeat("消防", 100)
+	submit(t, s, system("main", "workers: {replicas: 0}"), rig.Group("fire", fmt.Sprintf("members: [{user: %s}, {user: %s}]", name, name)))
+	awaitOutput(t, s, "events --for=mcpttgroup/fire --types=Warning", name)
+}
+
+func TestAMistypedIDTakesNobodyOffTheAir(t *testing.T) {
+	t.Parallel()
+	s := rig.NewSystem(t, 1, "", rig.Users("alice", "bob"), rig.Group("fire", rig.Everyone))
+	s.RadioOn("bob", "fire")
+	submit(t, s, rig.User("alice", `id: "sip:bob@mcptt.test"`))
+	awaitReason(t, s, "MCPTTUser", "alice", v1alpha1.ReasonDuplicateID, "belongs to MCPTTUser bob")
+	awaitReason(t, s, "MCPTTUser", "bob", v1alpha1.ReasonLive, "")
+	s.WaitPhase("bob", "fire", v1alpha1.PhaseAffiliated)
 }
 
 // standIn keeps a worker's Lease, and reports what the documents hold until it is frozen.
