@@ -6,17 +6,12 @@ import (
 	"fmt"
 	"time"
 
-	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/util/workqueue"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/controller"
-	"sigs.k8s.io/controller-runtime/pkg/event"
-	"sigs.k8s.io/controller-runtime/pkg/handler"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
-	"sigs.k8s.io/controller-runtime/pkg/predicate"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"mcptt.io/operator/api/desired"
@@ -25,12 +20,8 @@ import (
 	"mcptt.io/operator/controllers/render"
 )
 
-const (
-	// settle lets the resources of one kubectl apply arrive before they are rendered.
-	settle = 20 * time.Millisecond
-	// keyCheck is how often a system is rendered without cause, to renew its certificate.
-	keyCheck = time.Hour
-)
+// keyCheck is how often a system is rendered without cause, to renew its certificate.
+const keyCheck = time.Hour
 
 // systemReconciler renders a whole namespace at a time. Its requests have no name.
 type systemReconciler struct {
@@ -52,59 +43,15 @@ func addSystemReconciler(mgr manager.Manager, sites *sites, statuses *statusQueu
 		MaxConcurrentReconciles: 4,
 		RateLimiter:             workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](20*time.Millisecond, 10*time.Second),
 	})
-	// Status writes, by far the most events, change neither generation nor labels.
-	edited := builder.WithPredicates(predicate.Or[client.Object](predicate.GenerationChangedPredicate{}, predicate.LabelChangedPredicate{}, replaced()))
-	always := func(client.Object) bool { return true }
-	for _, kind := range declaredKinds {
-		b.Watches(kind.empty(), namespaceIf(always, always), edited)
-	}
-	for _, kind := range workloadKinds() {
-		b.Watches(kind, namespaceIf(always, always), builder.OnlyMetadata, builder.WithPredicates(predicate.Funcs{
-			UpdateFunc: func(e event.UpdateEvent) bool { return revisionOf(e.ObjectOld) != revisionOf(e.ObjectNew) },
-		}))
-	}
-	for _, kind := range []client.Object{&corev1.ConfigMap{}, &corev1.Secret{}} {
-		b.Watches(kind, namespaceIf(r.changeMatters, r.deletionMatters), builder.OnlyMetadata)
-	}
+	r.watch(b)
 	return b.Complete(r)
-}
-
-// replaced passes an object that was deleted and made again while the watch was down.
-func replaced() predicate.Funcs {
-	return predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool { return e.ObjectOld.GetUID() != e.ObjectNew.GetUID() }}
-}
-
-// namespaceIf enqueues the namespace of a changed or deleted object that passes its test.
-func namespaceIf(changed, deleted func(client.Object) bool) handler.Funcs {
-	type queue = workqueue.TypedRateLimitingInterface[reconcile.Request]
-	add := func(q queue, object client.Object, matters func(client.Object) bool) {
-		if matters(object) {
-			q.AddAfter(reconcile.Request{NamespacedName: types.NamespacedName{Namespace: object.GetNamespace()}}, settle)
-		}
-	}
-	return handler.Funcs{
-		CreateFunc: func(_ context.Context, e event.CreateEvent, q queue) { add(q, e.Object, changed) },
-		UpdateFunc: func(_ context.Context, e event.UpdateEvent, q queue) { add(q, e.ObjectNew, changed) },
-		DeleteFunc: func(_ context.Context, e event.DeleteEvent, q queue) { add(q, e.Object, deleted) },
-	}
-}
-
-// changeMatters passes a Secret that is referred to, and a Document that someone else has written.
-func (r *systemReconciler) changeMatters(object client.Object) bool {
-	site := r.sites.find(object.GetNamespace())
-	return site != nil && (site.secrets.wants(object.GetName()) || site.documents.differs(object))
-}
-
-func (r *systemReconciler) deletionMatters(object client.Object) bool {
-	site := r.sites.find(object.GetNamespace())
-	return site != nil && (site.secrets.wants(object.GetName()) || site.documents.has(object.GetName()))
 }
 
 // Reconcile renders a namespace, writes what differs, and hands the verdicts on to the status writer.
 func (r *systemReconciler) Reconcile(ctx context.Context, request reconcile.Request) (reconcile.Result, error) {
-	namespace := request.Namespace
+	namespace, start := request.Namespace, time.Now()
 	if site := r.sites.find(namespace); site != nil {
-		if wait := site.pacer.Remaining(time.Now()); wait > 0 {
+		if wait := site.pacer.Remaining(start); wait > 0 {
 			return reconcile.Result{RequeueAfter: wait}, nil
 		}
 	}
@@ -124,12 +71,14 @@ func (r *systemReconciler) Reconcile(ctx context.Context, request reconcile.Requ
 	if system == nil {
 		site.outcome.Store(nil)
 		r.statuses.rendered(namespace, site, result.Verdicts, nil)
+		site.pacer.Rendered(start, time.Now())
 		return reconcile.Result{}, nil
 	}
 
 	// These are what workers should report, even if a write fails: none reports what was not written.
 	var digests map[string]desired.Digest
 	plan, err := site.documents.plan(ctx, r.api, system, result)
+	site.pacer.Rendered(start, time.Now())
 	if err == nil {
 		if wait := site.pacer.Ask(time.Now(), plan.size); wait > 0 {
 			return reconcile.Result{RequeueAfter: wait}, nil

@@ -1,6 +1,7 @@
 package rollout
 
 import (
+	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -14,16 +15,46 @@ const (
 	burstBytes = 32 << 20
 )
 
-// Pacer bounds how fast one system's Documents are written. Its zero value is ready.
+// A render takes time in proportion to the roster. Were each edit of an import rendered as soon as
+// can be, the import would cost the square of its size, up to a whole core for as long as it lasts.
+const (
+	restFactor = 9
+	maxRest    = time.Second
+)
+
+// Pacer bounds how often one system is rendered, and how fast its Documents are written. Its zero
+// value is ready, and it is safe for concurrent use.
 type Pacer struct {
+	mu      sync.Mutex
 	limiter *rate.Limiter
 	// due is when the write that was told to wait may go.
 	due time.Time
+	// edited is the time of the last edit, and rested is when the next render may start.
+	edited, rested time.Time
+}
+
+// Edited records a cause to render.
+func (p *Pacer) Edited(now time.Time) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.edited = now
+}
+
+// Rendered records the time that a render took. It earns a rest only if an edit came meanwhile, so
+// an edit by itself never waits.
+func (p *Pacer) Rendered(start, end time.Time) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.edited.After(start) {
+		p.rested = end.Add(min(restFactor*end.Sub(start), maxRest))
+	}
 }
 
 // Ask returns how long a write of that size must wait. The next write after a wait has been paid
 // for, even if it has grown meanwhile, so that a stream of edits cannot put it off for ever.
 func (p *Pacer) Ask(now time.Time, size int) time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if p.limiter == nil {
 		p.limiter = rate.NewLimiter(bytesPerSecond, burstBytes)
 	}
@@ -38,5 +69,9 @@ func (p *Pacer) Ask(now time.Time, size int) time.Duration {
 	return wait
 }
 
-// Remaining is what is left of the last wait. Until that is over, Ask must not be called.
-func (p *Pacer) Remaining(now time.Time) time.Duration { return max(p.due.Sub(now), 0) }
+// Remaining is what is left of the last wait or rest. Until that is over, Ask must not be called.
+func (p *Pacer) Remaining(now time.Time) time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return max(p.due.Sub(now), p.rested.Sub(now), 0)
+}

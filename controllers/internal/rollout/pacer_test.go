@@ -24,3 +24,26 @@ func TestALongImportStaysWithinEtcdAndALaterEditDoesNotWait(t *testing.T) {
 		}
 	}
 }
+
+func TestAStreamOfEditsIsRenderedATenthOfTheTimeAndALoneEditAtOnce(t *testing.T) {
+	const cost = 50 * time.Millisecond
+	var pacer Pacer
+	start, busy := time.Unix(1, 0), time.Duration(0)
+	now := start
+	for ; now.Sub(start) < time.Minute; now = now.Add(pacer.Remaining(now)) {
+		pacer.Edited(now.Add(cost / 2))
+		pacer.Rendered(now, now.Add(cost))
+		now, busy = now.Add(cost), busy+cost
+	}
+	if busy != time.Minute/10 {
+		t.Errorf("rendering took %v of a minute", busy)
+	}
+	pacer.Edited(now)
+	if pacer.Rendered(now, now.Add(cost)); pacer.Remaining(now.Add(cost)) > 0 {
+		t.Error("the edit after a lone one has to wait")
+	}
+	pacer.Edited(now.Add(time.Second))
+	if pacer.Rendered(now, now.Add(time.Minute)); pacer.Remaining(now.Add(time.Minute)) != time.Second {
+		t.Error("the rest after a stalled render is not cut to a second")
+	}
+}
