@@ -19,7 +19,6 @@ import (
 
 	"mcptt.io/operator/api/desired"
 	"mcptt.io/operator/api/v1alpha1"
-	"mcptt.io/operator/controllers/internal/peerca"
 	"mcptt.io/operator/controllers/internal/rollout"
 	"mcptt.io/operator/controllers/internal/workload"
 	"mcptt.io/operator/controllers/render"
@@ -28,8 +27,6 @@ import (
 const (
 	// annotationHashBits keeps render.Object.HashBits for the next operator.
 	annotationHashBits = "mcptt.io/hash-bits"
-	// issuesKey holds peerca.Issues in the Secret with the workers' keys.
-	issuesKey = "issues.json"
 	// moveTimeout is how long entries wait to leave a Secret for workers to read their new one.
 	moveTimeout = 5 * time.Second
 )
@@ -40,9 +37,7 @@ type documents struct {
 	mu     sync.Mutex
 	stored map[string]storedDocument
 
-	// The key material outlives the deletion of its Secret, so that the repair changes nothing.
-	issues peerca.Issues
-	sipKey *desired.KeyPair
+	keyring keyring
 }
 
 // storedDocument is what a ConfigMap or Secret was last seen to hold. It is zero for a missing one.
@@ -109,7 +104,7 @@ func (d *documents) plan(ctx context.Context, api api, system *v1alpha1.MCPTTSys
 			}
 		}
 	}
-	keys, err := d.keys(ctx, api, system, result.SIPKey)
+	keys, err := d.keyring.current(ctx, api, system, result.SIPKey)
 	if err != nil {
 		return nil, err
 	}
@@ -124,33 +119,6 @@ func (d *documents) plan(ctx context.Context, api api, system *v1alpha1.MCPTTSys
 		p.digests[part.Name] = desired.DigestOf(part.Data)
 	}
 	return p, d.compare(ctx, api, p)
-}
-
-// keys returns the workers' keys. While the system's certificate is unusable, the last good one stays.
-func (d *documents) keys(ctx context.Context, api api, system *v1alpha1.MCPTTSystem, sipKey *desired.KeyPair) (keys *desired.Keys, err error) {
-	if d.issues == nil {
-		var secret corev1.Secret
-		if err := api.live.Get(ctx, client.ObjectKey{Namespace: system.Namespace, Name: render.KeysName(system.Name)}, &secret); client.IgnoreNotFound(err) != nil {
-			return nil, err
-		}
-		// What cannot be read back is made anew.
-		if json.Unmarshal(secret.Data[issuesKey], &d.issues) != nil {
-			d.issues = nil
-		}
-		if doc, err := desired.Decode(secret.Data[desired.DataKey]); err == nil && doc.Keys != nil {
-			d.sipKey = doc.Keys.SIP
-		}
-	}
-	now := time.Now()
-	if d.issues, err = d.issues.Renew(now); err != nil {
-		return nil, err
-	}
-	if sipKey != nil || system.Spec.SIP.TLS == nil {
-		d.sipKey = sipKey
-	}
-	keys = d.issues.Keys(now)
-	keys.SIP = d.sipKey
-	return keys, nil
 }
 
 // compare finds the Documents that differ, and an order in which workers never miss an entry: first
@@ -259,7 +227,7 @@ func (d *documents) put(ctx context.Context, api api, p *plan, object render.Obj
 	if object.Secret {
 		data := map[string][]byte{desired.DataKey: object.Data}
 		if object.Name == render.KeysName(p.system.Name) {
-			if data[issuesKey], err = json.Marshal(d.issues); err != nil {
+			if data[issuesKey], err = json.Marshal(d.keyring.issues); err != nil {
 				return err
 			}
 		}
