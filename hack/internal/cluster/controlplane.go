@@ -93,12 +93,6 @@ func (c *Cluster) adminToken() (string, error) {
 	return token, os.WriteFile(c.path("tokens.csv"), []byte(token+",admin,admin,system:masters\n"), 0o600)
 }
 
-// AccountKubeconfig writes a kubeconfig for a service account, and returns its path.
-func (c *Cluster) AccountKubeconfig(ctx context.Context, namespace, name string) (string, error) {
-	path := c.path("accounts", namespace+"_"+name+".kubeconfig")
-	return path, c.accountKubeconfig(ctx, path, c.network.at(apiServerPort).String(), namespace, name)
-}
-
 func (c *Cluster) accountKubeconfig(ctx context.Context, path, host, namespace, name string) error {
 	account := &corev1.ServiceAccount{ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name}}
 	token := &authenticationv1.TokenRequest{Spec: authenticationv1.TokenRequestSpec{ExpirationSeconds: new(int64(365 * 24 * 3600))}}
