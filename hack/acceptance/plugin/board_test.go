@@ -1,14 +1,23 @@
 package plugin
 
 import (
+	"errors"
 	"fmt"
+	"io"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
+	"k8s.io/client-go/rest"
 
 	"mcptt.io/operator/hack/internal/rig"
 	"mcptt.io/operator/sipworker/radio"
@@ -91,5 +100,53 @@ func TestTheBoardIsLiveAndSaysWhenItIsNot(t *testing.T) {
 	term.await(t, "\x1b[?25h\x1b[?1049l")
 	if settings, err := unix.IoctlGetTermios(int(term.device.Fd()), unix.TCGETS); err != nil || settings.Lflag&unix.ECHO == 0 {
 		t.Errorf("the terminal was left raw: %v", err)
+	}
+}
+
+// After an outage, client-go leaves a watch broken for up to a minute. Here the old watches never come back.
+func TestAfterAnOutageTheBoardShowsWhatItMissed(t *testing.T) {
+	t.Parallel()
+	s := rig.NewSystem(t, 1, "", rig.Group("fire", ""))
+	target, err := url.Parse(s.Cluster.Config.Host)
+	rig.Must(t, err)
+	var down, wasDown atomic.Bool
+	proxy := httputil.NewSingleHostReverseProxy(target)
+	proxy.Transport, err = rest.TransportFor(s.Cluster.Config)
+	rig.Must(t, err)
+	proxy.ErrorLog = log.New(io.Discard, "", 0)
+	proxy.ModifyResponse = func(res *http.Response) error {
+		if down.Load() {
+			return errors.New("down")
+		}
+		if !wasDown.Load() {
+			res.Body = &silenced{res.Body, &wasDown}
+		}
+		return nil
+	}
+	server := httptest.NewServer(proxy)
+	t.Cleanup(server.Close)
+
+	await := background(t, plugin(t, s, "board --watch --server "+server.URL))
+	s.Apply(rig.Group("before", ""))
+	await("before 0/0")
+	down.Store(true)
+	wasDown.Store(true)
+	await("STALE since")
+	s.Apply(rig.Group("missed", ""))
+	down.Store(false)
+	await("missed 0/0")
+}
+
+// silenced is a body that loses all that comes once lost is set.
+type silenced struct {
+	io.ReadCloser
+	lost *atomic.Bool
+}
+
+func (s *silenced) Read(buffer []byte) (int, error) {
+	for {
+		if n, err := s.ReadCloser.Read(buffer); err != nil || !s.lost.Load() {
+			return n, err
+		}
 	}
 }

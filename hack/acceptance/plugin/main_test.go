@@ -102,3 +102,11 @@ func TestAnImportedRosterGoesLive(t *testing.T) {
 	cmd.Stdin = strings.NewReader("Name,N2\na,1\u202e2\n")
 	rig.Must(t, outcome(cmd, 2, `error: line 2, column B: "1\u202e2" is not a whole number`))
 }
+
+func TestJSONSpellsOutWhatATerminalWouldObey(t *testing.T) {
+	t.Parallel()
+	s := rig.NewNamespace(t, "")
+	cmd := plugin(t, s, "why -o json")
+	cmd.Args = append(cmd.Args, "ü\x1b\x7f\u009b\u202e\U000e0041", "fire")
+	rig.Must(t, outcome(cmd, 1, `"user": "ü\u001b\u007f\u009b\u202e\udb40\udc41"`))
+}

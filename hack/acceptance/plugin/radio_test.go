@@ -52,7 +52,7 @@ func TestOneRadioPlaysAFileAndAnotherRecordsIt(t *testing.T) {
 func TestRadioCommands(t *testing.T) {
 	t.Parallel()
 	s := rig.NewSystem(t, 1, "", rig.Users("alice", "bob"), rig.Group("lounge", "type: Chat, "+rig.Everyone), rig.Group("fire", rig.Everyone),
-		rig.Group("closed", ""), rig.Alias("chief", rig.Everyone), rig.Manifest("Affiliation", "a", "user: alice, group: fire"))
+		rig.Group("closed", ""), rig.Group("bob", `id: "sip:bobs-crew@mcptt.test"`), rig.Alias("chief", rig.Everyone), rig.Manifest("Affiliation", "a", "user: alice, group: fire"))
 	s.RadioOn("bob", "fire", "lounge")
 	script := func(flags, lines string, code int, wants ...string) {
 		t.Helper()

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 	"k8s.io/apimachinery/pkg/util/validation"
@@ -74,10 +73,5 @@ func readFile(cmd *cobra.Command, name string) ([]byte, error) {
 	if name == "-" {
 		return text.ReadAll(cmd.InOrStdin())
 	}
-	file, err := os.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	return text.ReadAll(file)
+	return text.ReadFile(name)
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -40,14 +41,22 @@ func (f *format) Set(value string) error {
 	return nil
 }
 
-func printJSON[T any](w io.Writer, value T) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
+func printJSON[T any](w io.Writer, value T) error { return encodeJSON(w, value, "  ") }
+
+// encodeJSON writes one line if indent is empty.
+func encodeJSON[T any](w io.Writer, value T, indent string) error {
+	var encoded strings.Builder
+	encoder := json.NewEncoder(&encoded)
+	encoder.SetIndent("", indent)
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	_, err := io.WriteString(w, text.PrintableJSON(encoded.String()))
+	return err
 }
 
-// printLines is the way to the terminal for anything that holds users' text.
+// printLines is the way to the terminal for anything else that holds users' text.
 func printLines(w io.Writer, lines ...string) error {
 	for _, line := range lines {
 		if _, err := fmt.Fprintln(w, text.Printable(line)); err != nil {

@@ -25,7 +25,7 @@ import (
 type provision struct {
 	config    radio.Config
 	caFile    string
-	directory map[string]console.Entry
+	directory map[console.Name]console.Entry
 }
 
 func (p *provision) complete(ctx context.Context, c *cluster, user string) error {
@@ -65,24 +65,24 @@ func (p *provision) complete(ctx context.Context, c *cluster, user string) error
 	}
 	p.config.Originating = cmp.Or(p.config.Originating, desired.ID(system.Spec.Identities.Originating), desired.ID("sip:originating@"+system.Spec.Domain))
 	p.config.ServerName = string(system.Spec.Domain)
-	p.directory = map[string]console.Entry{}
-	enter := func(name, id string, chat bool) {
+	p.directory = map[console.Name]console.Entry{}
+	enter := func(kind render.Kind, name, id string, chat bool) {
 		if id != "" {
-			p.directory[name] = console.Entry{ID: desired.ID(id), Chat: chat}
+			p.directory[console.Name{Kind: kind, Name: name}] = console.Entry{ID: desired.ID(id), Chat: chat}
 		}
 	}
 	var own *v1alpha1.MCPTTUser
 	for i := range users.Items {
 		each := &users.Items[i]
-		if enter(each.Name, each.Status.ID, false); each.Name == user || notURI == nil && each.Status.ID == string(id) {
+		if enter(render.KindUser, each.Name, each.Status.ID, false); each.Name == user || notURI == nil && each.Status.ID == string(id) {
 			own = each
 		}
 	}
 	for i := range aliases.Items {
-		enter(aliases.Items[i].Name, aliases.Items[i].Status.ID, false)
+		enter(render.KindAlias, aliases.Items[i].Name, aliases.Items[i].Status.ID, false)
 	}
 	for i := range groups.Items {
-		enter(groups.Items[i].Name, groups.Items[i].Status.ID, groups.Items[i].Spec.Type == v1alpha1.GroupChat)
+		enter(render.KindGroup, groups.Items[i].Name, groups.Items[i].Status.ID, groups.Items[i].Spec.Type == v1alpha1.GroupChat)
 	}
 	if own == nil || own.Status.ID == "" {
 		return fmt.Errorf("namespace %s has no MCPTTUser %s in service: see kubectl -n %s get mcpttusers", conn.namespace, user, conn.namespace)

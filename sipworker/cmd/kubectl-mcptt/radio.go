@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -81,7 +80,7 @@ func (f *radioFlags) run(cmd *cobra.Command) (err error) {
 	config := console.Config{Directory: f.directory, Tell: func(event console.Event) {
 		// A closed output ends the program by its signal.
 		if f.output.json {
-			_ = json.NewEncoder(cmd.OutOrStdout()).Encode(event)
+			_ = encodeJSON(cmd.OutOrStdout(), event, "")
 		} else {
 			_ = printLines(cmd.OutOrStdout(), fmt.Sprintf("%s %-9s %s", event.Time.Format(time.TimeOnly), event.Topic, event.Text))
 		}

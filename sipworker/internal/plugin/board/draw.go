@@ -92,14 +92,7 @@ func (b *Board) groupRow(g *Group, now time.Time) row {
 	return row{look, []string{g.Name, on, call, strings.Join(state, "; "), b.users(g.Affiliated)}}
 }
 
-// users lists names and IDs, without the scheme and the system's own domain.
-func (b *Board) users(ids []string) string {
-	short := make([]string, len(ids))
-	for i, id := range ids {
-		short[i] = strings.TrimSuffix(strings.TrimPrefix(id, "sip:"), "@"+b.Domain)
-	}
-	return strings.Join(short, ", ")
-}
+func (b *Board) users(ids []string) string { return text.ShortIDs(ids, b.Domain) }
 
 type row struct {
 	style style

@@ -2,15 +2,10 @@ package board
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"io"
-	"os"
-	"strings"
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/term"
 	"k8s.io/client-go/rest"
 	toolscache "k8s.io/client-go/tools/cache"
 	"sigs.k8s.io/controller-runtime/pkg/cache"
@@ -34,7 +29,8 @@ func (s Source) Follow(ctx context.Context, config *rest.Config, direct client.C
 		return nil, err
 	}
 	var changed atomic.Bool
-	cached, err := s.watch(ctx, config, direct, func() { changed.Store(true) })
+	watch := func() (*view, error) { return s.watch(ctx, config, direct, func() { changed.Store(true) }) }
+	cached, err := watch()
 	if err != nil {
 		return nil, err
 	}
@@ -54,14 +50,24 @@ func (s Source) Follow(ctx context.Context, config *rest.Config, direct client.C
 	go func() {
 		defer close(boards)
 		every(ctx, refresh, func() {
-			if !changed.Swap(false) && told == lost.Load() {
+			trouble := lost.Load()
+			if told != nil && trouble == nil {
+				// The old watches may back off for a minute yet, and the board would pass for live.
+				fresh, err := watch()
+				if err != nil {
+					return
+				}
+				cached.stop()
+				cached = fresh
+			}
+			if !changed.Swap(false) && told == trouble {
 				return
 			}
 			next, err := s.Read(ctx, cached)
 			if err != nil {
 				next = &Board{Namespace: s.Namespace, System: last.System, Domain: last.Domain, Troubles: []string{err.Error()}}
 			}
-			if told = lost.Load(); told != nil {
+			if told = trouble; told != nil {
 				next.Troubles = append([]string{*told}, next.Troubles...)
 			}
 			select {
@@ -73,7 +79,14 @@ func (s Source) Follow(ctx context.Context, config *rest.Config, direct client.C
 	return boards, nil
 }
 
-func (s Source) watch(ctx context.Context, config *rest.Config, direct client.Client, changed func()) (cache.Cache, error) {
+// view is a cache of what a Board shows.
+type view struct {
+	cache.Cache
+	stop context.CancelFunc
+}
+
+// watch returns once its view is filled.
+func (s Source) watch(ctx context.Context, config *rest.Config, direct client.Client, changed func()) (*view, error) {
 	cached, err := cache.New(config, cache.Options{
 		Scheme: direct.Scheme(), Mapper: direct.RESTMapper(),
 		DefaultNamespaces: map[string]cache.Config{s.Namespace: {}}, DefaultTransform: cache.TransformStripManagedFields(),
@@ -92,8 +105,13 @@ func (s Source) watch(ctx context.Context, config *rest.Config, direct client.Cl
 			return nil, err
 		}
 	}
+	ctx, stop := context.WithCancel(ctx)
 	go func() { _ = cached.Start(ctx) }() // It fails only when it is started twice.
-	return cached, nil
+	if !cached.WaitForCacheSync(ctx) {
+		stop()
+		return nil, ctx.Err()
+	}
+	return &view{cached, stop}, nil
 }
 
 func every(ctx context.Context, period time.Duration, do func()) {
@@ -106,59 +124,5 @@ func every(ctx context.Context, period time.Duration, do func()) {
 		case <-ticker.C:
 			do()
 		}
-	}
-}
-
-// Show draws each Board on a terminal, until they end or the user quits.
-func Show(boards <-chan *Board, in, out *os.File) (err error) {
-	before, err := term.MakeRaw(int(in.Fd()))
-	if err != nil {
-		return err
-	}
-	// The alternate screen, without a cursor, leaves the user's scrollback as it was.
-	_, err = io.WriteString(out, "\x1b[?1049h\x1b[?25l")
-	defer func() {
-		_, left := io.WriteString(out, "\x1b[?25h\x1b[?1049l")
-		err = errors.Join(err, left, term.Restore(int(in.Fd()), before))
-	}()
-	keys := make(chan string)
-	go readKeys(in, keys)
-	clock := time.NewTicker(time.Second)
-	defer clock.Stop()
-	view := screen{colour: os.Getenv("NO_COLOR") == ""}
-	for board := <-boards; board != nil && err == nil; {
-		if view.columns, view.rows, err = term.GetSize(int(out.Fd())); err != nil || view.rows == 0 {
-			view.columns, view.rows = 80, 24
-		}
-		_, err = io.WriteString(out, view.frame(board, time.Now()))
-		select {
-		case board = <-boards:
-		case <-clock.C:
-		case typed, open := <-keys:
-			if !open || strings.ContainsAny(typed, "qQ\x03\x04") {
-				return err
-			}
-			view.scroll(typed)
-		}
-	}
-	return err
-}
-
-func readKeys(in io.Reader, keys chan<- string) {
-	defer close(keys)
-	buffer := make([]byte, 64)
-	for {
-		n, err := in.Read(buffer)
-		if err != nil {
-			return
-		}
-		keys <- string(buffer[:n])
-	}
-}
-
-func (s *screen) scroll(typed string) {
-	page := s.rows / 2
-	for key, lines := range map[string]int{"j": 1, "\x1b[B": 1, "k": -1, "\x1b[A": -1, " ": page, "\x1b[6~": page, "b": -page, "\x1b[5~": -page} {
-		s.scrolled += lines * strings.Count(typed, key)
 	}
 }

@@ -6,12 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"strings"
 	"time"
 
 	"mcptt.io/operator/api/desired"
+	"mcptt.io/operator/controllers/render"
 	"mcptt.io/operator/sipworker/internal/plugin/amr"
 	"mcptt.io/operator/sipworker/internal/plugin/text"
 	"mcptt.io/operator/sipworker/radio"
@@ -113,12 +113,12 @@ func (c *Console) Read(ctx context.Context, input io.Reader, interactive bool) e
 }
 
 // change adds the named IDs to those that are held, or takes them away, and checks the server's answer.
-func change[ID ~string](ctx context.Context, c *Console, list string, add bool,
+func change[ID ~string](ctx context.Context, c *Console, kind render.Kind, list string, add bool,
 	held func(radio.State) []ID, publish func(context.Context, ...ID) (radio.State, error),
 ) error {
 	var named []ID
 	for _, name := range strings.Fields(list) {
-		entry, err := c.lookUp(name)
+		entry, err := c.lookUp(kind, name)
 		if err != nil {
 			return err
 		}
@@ -150,24 +150,24 @@ func explain(err error, hint string) error {
 }
 
 func (c *Console) affiliate(ctx context.Context, groups string) error {
-	return explain(change(ctx, c, groups, true, radio.State.Affiliated, c.Radio.Affiliate), "kubectl mcptt why names the cause")
+	return explain(change(ctx, c, render.KindGroup, groups, true, radio.State.Affiliated, c.Radio.Affiliate), "kubectl mcptt why names the cause")
 }
 
 func (c *Console) leave(ctx context.Context, groups string) error {
-	return explain(change(ctx, c, groups, false, radio.State.Affiliated, c.Radio.Affiliate), "an Affiliation with mode Mandatory holds the user there")
+	return explain(change(ctx, c, render.KindGroup, groups, false, radio.State.Affiliated, c.Radio.Affiliate), "an Affiliation with mode Mandatory holds the user there")
 }
 
 func (c *Console) activate(ctx context.Context, aliases string) error {
-	return explain(change(ctx, c, aliases, true, radio.State.Activated, c.Radio.Activate), "the alias is unknown, fully held, or does not list the user")
+	return explain(change(ctx, c, render.KindAlias, aliases, true, radio.State.Activated, c.Radio.Activate), "the alias is unknown, fully held, or does not list the user")
 }
 
 func (c *Console) deactivate(ctx context.Context, aliases string) error {
-	return change(ctx, c, aliases, false, radio.State.Activated, c.Radio.Activate)
+	return change(ctx, c, render.KindAlias, aliases, false, radio.State.Activated, c.Radio.Activate)
 }
 
 func calling(urgency radio.Urgency) func(*Console, context.Context, string) error {
 	return func(c *Console, ctx context.Context, group string) error {
-		entry, err := c.lookUp(group)
+		entry, err := c.lookUp(render.KindGroup, group)
 		if err != nil {
 			return err
 		}
@@ -209,7 +209,7 @@ func (c *Console) place(ctx context.Context, request radio.CallRequest) error {
 }
 
 func (c *Console) private(ctx context.Context, user string) error {
-	entry, err := c.lookUp(user)
+	entry, err := c.lookUp(render.KindUser, user)
 	if err != nil {
 		return err
 	}
@@ -217,7 +217,7 @@ func (c *Console) private(ctx context.Context, user string) error {
 }
 
 func (c *Console) alert(ctx context.Context, group string) error {
-	entry, err := c.lookUp(group)
+	entry, err := c.lookUp(render.KindGroup, group)
 	if err != nil {
 		return err
 	}
@@ -225,7 +225,7 @@ func (c *Console) alert(ctx context.Context, group string) error {
 }
 
 func (c *Console) cancel(ctx context.Context, group string) error {
-	entry, err := c.lookUp(group)
+	entry, err := c.lookUp(render.KindGroup, group)
 	if err != nil {
 		return err
 	}
@@ -278,12 +278,7 @@ func (c *Console) wait(ctx context.Context, argument string) error {
 
 // ReadSpeech reads an AMR-WB file.
 func ReadSpeech(path string) ([]amr.Frame, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	data, err := text.ReadAll(file)
+	data, err := text.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}

@@ -12,7 +12,9 @@ import (
 	"time"
 
 	"mcptt.io/operator/api/desired"
+	"mcptt.io/operator/controllers/render"
 	"mcptt.io/operator/sipworker/internal/plugin/amr"
+	"mcptt.io/operator/sipworker/internal/plugin/text"
 	"mcptt.io/operator/sipworker/radio"
 )
 
@@ -38,6 +40,12 @@ type Event struct {
 	Text  string    `json:"text"`
 }
 
+// Name names a resource. A user and a group may share one, if their IDs differ.
+type Name struct {
+	Kind render.Kind
+	Name string
+}
+
 // Entry is a user, group or alias of the radio's system.
 type Entry struct {
 	ID   desired.ID
@@ -48,7 +56,7 @@ type Entry struct {
 type Config struct {
 	Radio *radio.Radio
 	// Directory gives entries by resource name. A name that it lacks stands for sip:NAME@DOMAIN.
-	Directory map[string]Entry
+	Directory map[Name]Entry
 	// Recording, if set, gets all speech that is heard, as an AMR-WB file.
 	Recording io.Writer
 	// Tell gets one Event at a time.
@@ -140,8 +148,8 @@ func (c *Console) ongoing() []*radio.Call {
 func (c *Console) domain() string { return desired.ID(c.Radio.User()).Domain() }
 
 // lookUp takes a resource name, a URI, or a URI without its scheme.
-func (c *Console) lookUp(name string) (Entry, error) {
-	if entry, found := c.Directory[name]; found {
+func (c *Console) lookUp(kind render.Kind, name string) (Entry, error) {
+	if entry, found := c.Directory[Name{kind, name}]; found {
 		return entry, nil
 	}
 	if !strings.Contains(name, ":") {
@@ -158,9 +166,5 @@ func names[ID ~string](c *Console, ids ...ID) string {
 	if len(ids) == 0 {
 		return "none"
 	}
-	short := make([]string, len(ids))
-	for i, id := range ids {
-		short[i] = strings.TrimSuffix(strings.TrimPrefix(string(id), "sip:"), "@"+c.domain())
-	}
-	return strings.Join(short, ", ")
+	return text.ShortIDs(ids, c.domain())
 }

@@ -58,12 +58,11 @@ func isKustomization(dir string) bool {
 }
 
 func loadFile(path string) []Document {
-	file, err := os.Open(path)
+	data, err := text.ReadFile(path)
 	if err != nil {
 		return []Document{{Place: Place{File: path}, Err: err}}
 	}
-	defer func() { _ = file.Close() }()
-	return Read(path, file)
+	return Parse(path, data)
 }
 
 // Read is Parse for a stream.

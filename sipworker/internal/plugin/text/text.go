@@ -6,15 +6,11 @@ import (
 	"bytes"
 	"fmt"
 	"io"
-	"strconv"
-	"strings"
-	"unicode"
-	"unicode/utf8"
+	"os"
 
 	"golang.org/x/text/encoding"
 	unicodes "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
-	"golang.org/x/text/width"
 )
 
 // maxFileSize is far above a roster of 20,000 users in any form.
@@ -27,6 +23,16 @@ func ReadAll(r io.Reader) ([]byte, error) {
 		return nil, fmt.Errorf("the file is larger than %d MiB: split it", maxFileSize>>20)
 	}
 	return data, err
+}
+
+// ReadFile is ReadAll for a path.
+func ReadFile(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	return ReadAll(file)
 }
 
 // Decode turns UTF-16 and UTF-32 into UTF-8, and drops byte-order marks at the start. Anything else
@@ -68,49 +74,4 @@ func wideEncoding(data []byte) (wide encoding.Encoding, unit int) {
 		return unicodes.UTF16(unicodes.BigEndian, unicodes.IgnoreBOM), 2
 	}
 	return nil, 0
-}
-
-// Printable spells out each character that could move the cursor, change the terminal's state or
-// reorder the line.
-func Printable(s string) string {
-	var out strings.Builder
-	for _, r := range strings.ToValidUTF8(s, string(utf8.RuneError)) {
-		if unicode.IsGraphic(r) {
-			out.WriteRune(r)
-		} else {
-			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
-		}
-	}
-	return out.String()
-}
-
-// Width is the number of terminal columns that printable text takes.
-func Width(s string) (columns int) {
-	for _, r := range s {
-		columns += runeWidth(r)
-	}
-	return columns
-}
-
-// Cut shortens printable text to a number of columns, and marks the cut.
-func Cut(s string, columns int) string {
-	if Width(s) <= columns {
-		return s
-	}
-	for i, r := range s {
-		if columns -= runeWidth(r); columns < 1 {
-			return s[:i] + "…"
-		}
-	}
-	return s
-}
-
-func runeWidth(r rune) int {
-	if unicode.In(r, unicode.Mn, unicode.Me) {
-		return 0
-	}
-	if kind := width.LookupRune(r).Kind(); kind == width.EastAsianWide || kind == width.EastAsianFullwidth {
-		return 2
-	}
-	return 1
 }

@@ -71,9 +71,12 @@ func (q *inquiry) membership() *Answer {
 	}
 	answer.fix("add `- user: %s` to spec.members: %s", q.user.verdict.Name, edit)
 	for _, member := range find(q.Groups, q.group).Spec.Members {
-		if s := member.Selector; s != nil && len(s.MatchExpressions) == 0 && len(s.MatchLabels) > 0 {
+		if member.Selector == nil || len(member.Selector.MatchExpressions) > 0 {
+			continue
+		}
+		if selector, err := metav1.LabelSelectorAsSelector(member.Selector); err == nil && !selector.Empty() {
 			return answer.fix("%s; or match its selector: %s --overwrite %s", answer.Fix,
-				q.kubectl("label", render.KindUser, q.user.verdict.Name), strings.ReplaceAll(metav1.FormatLabelSelector(s), ",", " "))
+				q.kubectl("label", render.KindUser, q.user.verdict.Name), strings.ReplaceAll(selector.String(), ",", " "))
 		}
 	}
 	return answer

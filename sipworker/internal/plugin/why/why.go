@@ -154,7 +154,7 @@ func (q *inquiry) identify(p *party, missing Cause) *Answer {
 	case notURI == nil && slices.ContainsFunc(q.state.State.System.Partners, func(x desired.Partner) bool { return x.Domain == id.Domain() }):
 		p.id = id
 		return nil
-	case notURI == nil && id.Domain() != string(q.system.Spec.Domain):
+	case notURI == nil && id.Domain() != "" && id.Domain() != string(q.system.Spec.Domain):
 		return answer.fix("if it is a partner's, add %s to spec.partners: %s", id.Domain(), q.kubectl("edit", render.KindSystem, q.system.Name))
 	case similar != "":
 		return answer.fix("did you mean %s?", similar)
