@@ -34,6 +34,18 @@ func TestDigest(t *testing.T) {
 	t.Log("a user who does not exist is answered like one with another password")
 	nobody := s.NewHandset("nobody")
 	nobody.Expect(403, nobody.Register(600), "wrong username or password")
+
+	t.Log("also when the answer to a challenge comes through another worker")
+	for _, user := range []string{"alice", "nobody"} {
+		guesser := s.NewHandset(user)
+		guesser.Password = "wrong"
+		for _, req := range []*rig.Message{guesser.Register(600), guesser.Affiliate("1", fire), guesser.Service("INVITE")} {
+			guesser.Server = s.Server(0)
+			challenge := guesser.Exchange(guesser.Stamp(req).String()).Header("WWW-Authenticate")
+			guesser.Server = s.Server(1)
+			rig.Must(t, rig.Same(req.Method()+" as "+user, guesser.Exchange(guesser.Stamp(guesser.Authorized(req, challenge, 1)).String()).Status(), 403))
+		}
+	}
 }
 
 func TestStrangerCannotLockAUserOut(t *testing.T) {

@@ -1,6 +1,8 @@
 package service_test
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"strings"
 	"testing"
 	"time"
@@ -30,8 +32,11 @@ func TestAffiliationShowsInKubectl(t *testing.T) {
 	waitAffiliated(t, s, "fire", 0)
 	s.WaitPhase("alice", "fire", "")
 
-	if logs := s.Logs(); !strings.Contains(logs, `"msg":"audit","user":"`+alice+`","group":"`+fire+`","phase":"Affiliated"`) || strings.Contains(logs, rig.Password) {
-		t.Errorf("the log lacks the audit line, or holds a password:\n%s", logs)
+	secret := sha256.Sum256([]byte("alice:mcptt.test:" + rig.Password))
+	rig.Must(t, rig.Same("the worker has the digest", strings.Contains(s.Kubectl("get", "secrets", "-l", "mcptt.io/desired", "-o",
+		`go-template={{range .items}}{{range .data}}{{base64decode .}}{{end}}{{end}}`), hex.EncodeToString(secret[:])), true))
+	if logs := s.Logs(); !strings.Contains(logs, `"msg":"audit","user":"`+alice+`","group":"`+fire+`","phase":"Affiliated"`) || strings.Contains(logs, hex.EncodeToString(secret[:])) {
+		t.Errorf("the log lacks the audit line, or holds a password's digest:\n%s", logs)
 	}
 }
 
@@ -207,22 +212,6 @@ func TestRosterChangesApplyToLiveState(t *testing.T) {
 	time.Sleep(4 * time.Second) // Timer F is 3.2 s.
 	a.Silence(false)
 	aliceSub.AwaitEnd("noresource")
-}
-
-func TestUnreadableConfigMapKeepsLastGoodState(t *testing.T) {
-	t.Parallel()
-	s := rig.NewSystem(t, 1, "", station)
-	h, sub := followed(s, "alice")
-	// The operator leaves alone what it has not written, so this one stays unreadable.
-	s.Apply(`{apiVersion: v1, kind: ConfigMap, metadata: {name: broken, labels: {mcptt.io/desired: "true"}}, data: {desired.json: "{"}}`)
-	for name := range strings.FieldsSeq(s.Kubectl("get", "configmaps", "-l", "mcptt.io/desired", "-o", "name")) {
-		_, _ = s.Cluster.Kubectl(t.Context(), "-n", s.Namespace, "patch", name, "-p", `{"data":{"desired.json":"{"}}`)
-	}
-	rig.Eventually(t, func() error {
-		return rig.Same("the log says so", strings.Contains(s.Logs(), "keeping the last good desired state"), true)
-	})
-	h.Expect(200, h.Affiliate("1", fire))
-	sub.Outcome("1", "fire:affiliated")
 }
 
 func TestStateComesBackAfterAllWorkersRestart(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -131,6 +132,9 @@ func TestMalformedRequestsChangeNothing(t *testing.T) {
 		{400, "boundary", clean().With("Content-Type: multipart/mixed;boundary=other")},
 		{400, "", replaced(clean(), "</tuple>", "")},
 		{400, "", replaced(clean(), "urn:ietf:params:xml:ns:pidf", "urn:wrong")},
+		{400, "<tuple>", replaced(clean(), "<tuple", `<tuple xmlns="urn:wrong"`)},
+		{400, "<status>", replaced(clean(), "<status", `<status xmlns=""`)},
+		{400, "256 headers", clean().With(slices.Repeat([]string{"Subject: x"}, 256)...)},
 		{400, "DTD", replaced(clean(), "<presence", `<!DOCTYPE presence [<!ENTITY a "b">]><presence`)},
 		{400, "32", replaced(clean(), "</status>", strings.Repeat("<x>", 33)+strings.Repeat("</x>", 33)+"</status>")},
 		{400, "group", replaced(clean(), ` group="`+chat+`"`, "")},

@@ -1,6 +1,7 @@
 package service_test
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -59,7 +60,12 @@ func TestSIPpAsAPartnerThatOwnsAGroupAndAnAlias(t *testing.T) {
 	s := rig.NewSystem(t, 2, `timers: {partnerProbe: 1h}, partners: [{domain: county.test, address: "sip:127.0.0.10:15090;transport=udp", networks: [127.0.0.10/32]}]`, station)
 	t.Run("another peer takes the probes, which SIPp would count as calls", func(t *testing.T) {
 		rig.NewPeer(t, "127.0.0.10:15090", "")
-		rig.Eventually(t, func() error { return rig.Same("workers that reach the partner", s.Metric("mcptt_partner_up"), 2) })
+		for _, pod := range s.Workers() {
+			rig.Eventually(t, func() error {
+				up, err := rig.Metric(t.Context(), pod, "mcptt_partner_up")
+				return errors.Join(err, rig.Same(pod.Name+" reaches the partner", up, 1))
+			})
+		}
 	})
 	h, own := followed(s, "alice")
 	aliases := h.Follow(h.SubscribeAliases(alice))

@@ -24,9 +24,11 @@ import (
 )
 
 // caughtUp reports whether the cache shows all that replicate has done. Acting sooner would do it twice.
-func (r *runner) caughtUp(pods []corev1.Pod) bool {
-	for uid, present := range r.awaited {
-		if slices.ContainsFunc(pods, func(p corev1.Pod) bool { return p.UID == uid }) == present {
+func (r *runner) caughtUp(ctx context.Context, pods []corev1.Pod) bool {
+	for uid, created := range r.awaited {
+		cached := slices.ContainsFunc(pods, func(p corev1.Pod) bool { return p.UID == uid })
+		// The cache may never show a pod that someone has deleted at once.
+		if cached == (created != nil) || created != nil && apierrors.IsNotFound(r.Client.Get(ctx, *created, &corev1.Pod{})) {
 			delete(r.awaited, uid)
 		}
 	}
@@ -105,7 +107,7 @@ func (r *runner) createPod(ctx context.Context, deployment *appsv1.Deployment, r
 	pod.OwnerReferences = []metav1.OwnerReference{*metav1.NewControllerRef(deployment, appsv1.SchemeGroupVersion.WithKind("Deployment"))}
 	err := r.Client.Create(ctx, pod)
 	if err == nil {
-		r.awaited[pod.UID] = true
+		r.awaited[pod.UID] = new(client.ObjectKeyFromObject(pod))
 	}
 	return err
 }
@@ -113,7 +115,7 @@ func (r *runner) createPod(ctx context.Context, deployment *appsv1.Deployment, r
 func (r *runner) deletePod(ctx context.Context, pod *corev1.Pod) error {
 	err := client.IgnoreNotFound(r.Client.Delete(ctx, pod))
 	if err == nil {
-		r.awaited[pod.UID] = false
+		r.awaited[pod.UID] = nil
 	}
 	return err
 }

@@ -26,7 +26,7 @@ type runner struct {
 	*Cluster
 	cache cache.Cache
 	// awaited holds the Pods that have been created or deleted, until the cache shows that.
-	awaited map[types.UID]bool
+	awaited map[types.UID]*types.NamespacedName
 	// orphaned holds the namespace of each deleted system whose objects are still to be deleted.
 	orphaned map[types.UID]string
 
@@ -40,7 +40,7 @@ func (c *Cluster) startRunner() error {
 	if err != nil {
 		return err
 	}
-	r := &runner{Cluster: c, cache: objects, pods: map[types.UID]*Pod{}, awaited: map[types.UID]bool{}, orphaned: map[types.UID]string{}}
+	r := &runner{Cluster: c, cache: objects, pods: map[types.UID]*Pod{}, awaited: map[types.UID]*types.NamespacedName{}, orphaned: map[types.UID]string{}}
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { _ = objects.Start(ctx) }) // It fails only when started twice.
@@ -83,7 +83,7 @@ func (r *runner) round(ctx context.Context) error {
 		return err
 	}
 	err := r.runPods(ctx, pods.Items)
-	if r.caughtUp(pods.Items) {
+	if r.caughtUp(ctx, pods.Items) {
 		err = errors.Join(err, r.replicate(ctx, deployments.Items, pods.Items))
 	}
 	return err

@@ -64,7 +64,8 @@ func NewSystem(t testing.TB, workers int, spec string, manifests ...string) *Sys
 func (s *System) Start(workers int, spec string, manifests ...string) {
 	s.t.Helper()
 	secret := fmt.Sprintf("{apiVersion: v1, kind: Secret, metadata: {name: radios}, stringData: {password: %s}}", Password)
-	system := Manifest("MCPTTSystem", "main", fmt.Sprintf("domain: %s, workers: {replicas: %d, drainTimeout: 10s, profiling: true}, %s", s.Domain, workers, spec))
+	system := Manifest("MCPTTSystem", "main", fmt.Sprintf("domain: %s, workers: {replicas: %d, drainTimeout: 10s, profiling: true, resources: {limits: {memory: %d}}}, %s",
+		s.Domain, workers, memoryCap, spec))
 	s.Apply(append(append([]string{secret}, manifests...), system)...)
 	s.WaitWorkers(workers)
 }
@@ -255,6 +256,9 @@ func (s *System) Metric(prefix string) (sum float64) {
 // Metric is the sum of a pod's series with that name, or with that name and those first labels.
 func Metric(ctx context.Context, pod *cluster.Pod, prefix string) (sum float64, err error) {
 	text, err := HTTPGet(ctx, pod, "/metrics")
+	if name, _, _ := strings.Cut(prefix, "{"); err == nil && !strings.Contains(text, "# TYPE "+name+" ") {
+		return 0, fmt.Errorf("%s has no metric %s", pod.Name, name)
+	}
 	for line := range strings.Lines(text) {
 		if rest, found := strings.CutPrefix(line, prefix); found && strings.ContainsAny(rest[:1], " {,}") {
 			value, _ := strconv.ParseFloat(strings.TrimSpace(line[strings.LastIndexByte(line, ' '):]), 64)
@@ -311,6 +315,10 @@ func (s *System) close() {
 	err := errors.Join(s.Cluster.Client.DeleteAllOf(ctx, &v1alpha1.MCPTTSystem{}, client.InNamespace(s.Namespace)),
 		s.Cluster.Client.DeleteAllOf(ctx, &appsv1.Deployment{}, client.InNamespace(s.Namespace)))
 	for _, pod := range pods {
+		// A node would have killed it. One that is not running has nothing to show.
+		if usage, _ := cluster.UsageOf(pod.PID()); usage.Peak > memoryCap {
+			s.t.Errorf("%s has used %d MiB, and its limit is %d", pod.Name, usage.Peak>>20, memoryCap>>20)
+		}
 		err = errors.Join(err, s.Cluster.Destroy(ctx, pod))
 	}
 	if err != nil {

@@ -1,6 +1,7 @@
 package loop_test
 
 import (
+	"context"
 	"log/slog"
 	"slices"
 	"testing"
@@ -30,5 +31,30 @@ func TestOrder(t *testing.T) {
 				t.Errorf("got %q and %d panics", got, l.Panics())
 			}
 		})
+	})
+}
+
+func TestRunHere(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := loop.New(slog.New(slog.DiscardHandler))
+		ctx, stop := context.WithCancel(t.Context())
+		go l.Run(ctx)
+		synctest.Wait()
+		ran, rung := 0, make(chan time.Time, 1)
+		post := func() {
+			l.Post(func() {
+				ran++
+				l.After(time.Second, func() { rung <- time.Now() })
+			})
+		}
+		start := time.Now()
+		if l.RunHere(post); ran != 1 || (<-rung).Sub(start) != time.Second {
+			t.Errorf("an idle loop ran it %d times, and its timer took %v", ran, time.Since(start))
+		}
+		stop()
+		<-l.Done()
+		if l.RunHere(post); ran != 1 {
+			t.Error("a loop that has stopped ran it")
+		}
 	})
 }

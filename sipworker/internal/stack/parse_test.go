@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"net/netip"
 	"reflect"
@@ -61,7 +62,7 @@ func TestWhereRequestsAndResponsesGo(t *testing.T) {
 }
 
 func frames(r io.Reader) (bodies []string) {
-	f := framer{reader: bufio.NewReader(r)}
+	f := framer{reader: bufio.NewReader(r), room: func(int) bool { return true }}
 	for {
 		ping, err := f.await()
 		if ping {
@@ -79,6 +80,9 @@ func frames(r io.Reader) (bodies []string) {
 		} else if m != nil {
 			bodies = append(bodies, string(m.Body))
 		}
+		if f.finish() != nil {
+			return bodies
+		}
 	}
 }
 
@@ -88,6 +92,56 @@ func TestStreamSurvivesBadMessagesAndAnySplit(t *testing.T) {
 	for split := range text {
 		if got := frames(io.MultiReader(strings.NewReader(text[:split]), strings.NewReader(text[split:]))); !slices.Equal(got, want) {
 			t.Fatalf("split at %d: got %q", split, got)
+		}
+	}
+}
+
+func TestBodyOfARefusedMessageIsNeverRun(t *testing.T) {
+	smuggled := strings.Replace(publish, "\r\nbody", "\r\nevil", 1)
+	carrier := strings.Replace(strings.TrimSuffix(publish, "body"), "l: 4", fmt.Sprint("l: ", len(smuggled)), 1) + smuggled
+	_, headers, _ := strings.Cut(carrier, "\r\n")
+	with := func(lines string) string { return strings.Replace(carrier, "i: call\r\n", "i: call\r\n"+lines, 1) }
+	for name, c := range map[string]struct{ text, want string }{
+		"a status that does not exist": {"SIP/2.0 700 Odd\r\n" + headers, "body"},
+		"a status that is no number":   {"SIP/2.0 OK\r\n" + headers, "body"},
+		"a head that is too long":      {with("Subject: " + strings.Repeat("x", 70000) + "\r\n"), "Request Entity Too Large,body"},
+		"too many headers":             {with(strings.Repeat("a: b\r\n", 300)), "Bad Request,body"},
+		"too many lines":               {with(strings.Repeat("a: b\r\n", 3000)), "Bad Request,body"},
+		"a line without a colon":       {with("nonsense\r\n"), "Bad Request,body"},
+	} {
+		if got := strings.Join(frames(strings.NewReader(c.text+publish)), ","); got != c.want {
+			t.Errorf("%s: got %q", name, got)
+		}
+	}
+}
+
+func TestHostileHeadsCostFewAllocations(t *testing.T) {
+	for name, lines := range map[string]string{
+		"parameters": "v: SIP/2.0/UDP a;rport" + strings.Repeat(";x", 30000) + "\r\n", "headers": strings.Repeat("a:\r\n", 15000),
+	} {
+		data := []byte(strings.Replace(publish, "\r\n", "\r\n"+lines, 1))
+		if count := testing.AllocsPerRun(1, func() {
+			m, _ := Parse(data)
+			top, _ := m.topVia()
+			m.stampVia(top, netip.MustParseAddrPort("192.0.2.7:1"))
+		}); count > 200 {
+			t.Errorf("%s: %v allocations", name, count)
+		}
+	}
+	if place := PlaceOf("1.h" + strings.Repeat("0", 60000)); place != "" {
+		t.Errorf("a Place of %d bytes could be kept", len(place))
+	}
+}
+
+func TestCompletedResponsesComeBackWhole(t *testing.T) {
+	var g generation
+	response := func(i int) []byte { return bytes.Repeat([]byte{byte(i)}, i*i%5000) }
+	for i := range 500 {
+		g.add(txKey(i), response(i))
+	}
+	for i := range 501 {
+		if got, found := g.get(txKey(i)); found != (i < 500) || !bytes.Equal(got, response(i)) {
+			t.Fatalf("%d: %d bytes, found %v", i, len(got), found)
 		}
 	}
 }

@@ -26,6 +26,9 @@ type Subscriber struct {
 	leaving     bool
 	ended       bool
 	timer       *loop.Timer
+	refresh     *loop.Timer
+	// dated is true once a NOTIFY has said when the subscription ends. That outranks a 200 (RFC 6665 4.1.3).
+	dated bool
 }
 
 // Start sends req, a SUBSCRIBE with its Contact, Event and Expires.
@@ -40,7 +43,7 @@ func (u *Subscriber) Start(s *Stack, req *Message, to Destination) {
 		if res.Succeeded() && !u.established {
 			u.establish(u.first.Dialog(res))
 		}
-		if u.OnResponse != nil {
+		if u.granted(res); u.OnResponse != nil {
 			u.OnResponse(res)
 		}
 		if !res.Succeeded() && !u.notified {
@@ -92,9 +95,20 @@ func (u *Subscriber) Receive(tx *ServerTx) {
 	if strings.EqualFold(state, "terminated") {
 		u.end(EndReason(strings.ToLower(params.Get("reason"))))
 	} else if seconds, err := ParseSeconds(params.Get("expires")); err == nil && !u.leaving && !u.ended {
-		u.timer.Stop()
-		u.timer = u.stack.Loop.After(max(time.Duration(seconds)*time.Second/2, u.stack.t1()), u.Refresh)
+		u.dated = true
+		u.refreshWithin(seconds)
 	}
+}
+
+func (u *Subscriber) granted(res *Message) {
+	if seconds, err := res.Expires(0); res.Succeeded() && err == nil && seconds > 0 && !u.dated && !u.leaving && !u.ended {
+		u.refreshWithin(seconds)
+	}
+}
+
+func (u *Subscriber) refreshWithin(seconds uint32) {
+	u.refresh.Stop()
+	u.refresh = u.stack.Loop.After(max(time.Duration(seconds)*time.Second/2, u.stack.t1()), u.Refresh)
 }
 
 // Refresh subscribes again within the dialog, which brings the full state.
@@ -108,7 +122,7 @@ func (u *Subscriber) Refresh() {
 		req.Set("Expires", "0")
 	}
 	u.stack.Send(req, u.dialog.Next, func(res *Message) {
-		if res.Status >= 300 {
+		if u.granted(res); res.Status >= 300 {
 			u.end("")
 		}
 	})
@@ -120,6 +134,7 @@ func (u *Subscriber) Leave() {
 		return
 	}
 	u.leaving = true
+	u.refresh.Stop()
 	u.timer.Stop()
 	u.timer = u.stack.Loop.After(u.stack.TimerF(), func() { u.end("") })
 	u.Refresh()
@@ -128,6 +143,7 @@ func (u *Subscriber) Leave() {
 // Drop forgets the subscription without a word.
 func (u *Subscriber) Drop() {
 	u.ended = true
+	u.refresh.Stop()
 	u.timer.Stop()
 }
 

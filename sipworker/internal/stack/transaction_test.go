@@ -26,14 +26,21 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func serve(t testing.TB, t1 time.Duration, handle func(*stack.Stack, stack.Inbound)) *stack.Stack {
-	log := slog.New(slog.DiscardHandler)
+// listen returns a Stack whose loop runs, and that reads nothing until Serve.
+func listen(t testing.TB, config stack.Config, handle func(*stack.Stack, stack.Inbound)) *stack.Stack {
 	var s *stack.Stack
-	s, err := stack.Listen(stack.Config{Loop: loop.New(log), Log: log, Address: loopback, Batched: true, Handle: func(in stack.Inbound) { handle(s, in) }})
+	config.Log, config.Address, config.Batched = slog.New(slog.DiscardHandler), loopback, true
+	config.Loop, config.Handle = loop.New(config.Log), func(in stack.Inbound) { handle(s, in) }
+	s, err := stack.Listen(config)
 	must(t, err)
 	t.Cleanup(s.Close)
-	s.Configure(stack.Settings{T1: t1})
 	go s.Loop.Run(t.Context())
+	return s
+}
+
+func serve(t testing.TB, t1 time.Duration, handle func(*stack.Stack, stack.Inbound)) *stack.Stack {
+	s := listen(t, stack.Config{}, handle)
+	s.Configure(stack.Settings{T1: t1})
 	s.Serve()
 	return s
 }
