@@ -19,6 +19,12 @@ type admission struct {
 	system atomic.Pointer[desired.System]
 }
 
+// These bound the bytes of requests whose transactions have not ended, as when a partner does not answer.
+const (
+	maxOpenPerHost = 8 << 20
+	maxOpen        = 128 << 20
+)
+
 var (
 	errNotServing = unavailable("this worker is not serving yet", 1)
 	// errsOverloaded spread the handsets' next attempts over some seconds.
@@ -40,7 +46,7 @@ func (w *worker) admit(in stack.Inbound, load stack.Load) error {
 // admitPassed judges a request that another worker has taken, which knew nothing of the load here.
 // A backlog of other work counts for less, since a hand-over makes one and must fail no request.
 func (w *worker) admitPassed(in stack.Inbound) error {
-	if in.Hops == 0 || in.Flow.Transport == stack.Internal || in.Method == stack.ACK {
+	if in.Status != 0 || in.Flow.Transport == stack.Internal || in.Method == stack.ACK {
 		return nil
 	}
 	load := w.stack.LoadFrom(in.Flow)
@@ -53,10 +59,10 @@ func (w *worker) admitPassed(in stack.Inbound) error {
 // host that is no known server never gets so much of the backlog that other hosts are refused.
 func (w *worker) shed(req *stack.Message, load stack.Load) error {
 	switch quiet := load.Own < stack.Busy/2; {
-	case !load.Congested && (load.All < stack.Busy || quiet && load.All < 2*stack.Busy):
+	case !load.Trunk && (load.Own >= 3*stack.Busy/2 || load.OwnOpen >= maxOpenPerHost):
+	case load.AllOpen < maxOpen && (load.All < stack.Busy || quiet && load.All < 2*stack.Busy):
 		return nil
-	case !load.Trunk && load.Own >= 3*stack.Busy/2:
-	case load.All < stack.MaxBacklog/2 && (req.Method == stack.CANCEL || inDialog(req)), urgent(req, w.admission.system.Load()):
+	case (load.Trunk || load.All < stack.MaxBacklog/2) && (req.Method == stack.CANCEL || inDialog(req)), urgent(req, w.admission.system.Load()):
 		return nil
 	}
 	w.metrics.Shed.Inc()

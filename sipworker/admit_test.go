@@ -58,13 +58,16 @@ func TestWhoIsShedFirst(t *testing.T) {
 		// admitted is for an ordinary request, one within a dialog, and an emergency.
 		admitted [3]bool
 	}{
-		"below the limit":                 {stack.Load{All: busy - 1, Own: busy - 1}, [...]bool{true, true, true}},
-		"a host with all that it may get": {stack.Load{All: busy * 3 / 2, Own: busy * 3 / 2}, [...]bool{false, false, false}},
-		"another host meanwhile":          {stack.Load{All: busy * 3 / 2}, [...]bool{true, true, true}},
-		"many quiet hosts":                {stack.Load{All: 2 * busy}, [...]bool{false, true, true}},
-		"the core":                        {stack.Load{All: 4 * busy, Own: 4 * busy, Trunk: true}, [...]bool{false, true, true}},
-		"the core at the very limit":      {stack.Load{All: 8 * busy, Own: 8 * busy, Trunk: true}, [...]bool{false, false, true}},
-		"too many open transactions":      {stack.Load{Congested: true}, [...]bool{false, true, true}},
+		"below the limit":                      {stack.Load{All: busy - 1, Own: busy - 1}, [...]bool{true, true, true}},
+		"a host with all that it may get":      {stack.Load{All: busy * 3 / 2, Own: busy * 3 / 2}, [...]bool{false, false, false}},
+		"another host meanwhile":               {stack.Load{All: busy * 3 / 2}, [...]bool{true, true, true}},
+		"many quiet hosts":                     {stack.Load{All: 2 * busy}, [...]bool{false, true, true}},
+		"the core":                             {stack.Load{All: 4 * busy, Own: 4 * busy, Trunk: true}, [...]bool{false, true, true}},
+		"the core at the very limit":           {stack.Load{All: 8 * busy, Own: 8 * busy, Trunk: true}, [...]bool{false, true, true}},
+		"others at the very limit":             {stack.Load{All: 8 * busy}, [...]bool{false, false, true}},
+		"a host that leaves transactions open": {stack.Load{AllOpen: maxOpenPerHost, OwnOpen: maxOpenPerHost}, [...]bool{false, false, false}},
+		"another host beside that":             {stack.Load{AllOpen: maxOpenPerHost}, [...]bool{true, true, true}},
+		"too many open transactions":           {stack.Load{AllOpen: maxOpen}, [...]bool{false, true, true}},
 	} {
 		for i, req := range requests {
 			if err := w.admit(stack.Inbound{Message: req}, c.load); (err == nil) != c.admitted[i] {

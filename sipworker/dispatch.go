@@ -1,7 +1,6 @@
 package sipworker
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -43,7 +42,7 @@ func (w *worker) passed(in stack.Inbound, place stack.Place) bool {
 }
 
 func (w *worker) dispatch(in stack.Inbound) error {
-	if err := cmp.Or(w.admitPassed(in), checkRequest(in.Message)); err != nil {
+	if err := checkRequest(in.Message); err != nil {
 		return err
 	}
 	inDialog := inDialog(in.Message)

@@ -86,11 +86,19 @@ type parcel struct {
 // crashShadow is how long after a crash a parcel may arrive that was packed before it, and so has missed the resync.
 const crashShadow = 15 * time.Second
 
-func (w host) Queue(in stack.Inbound, handle func()) { w.stack.Queue(in, handle) }
-func (w host) Receive(in stack.Inbound)              { w.stack.Receive(in) }
-func (w host) Emit(flow stack.Flow, data []byte)     { w.stack.Emit(flow, data) }
-func (w host) Saved() []desired.ID                   { return w.store.Saved() }
-func (w host) Pins(id desired.ID) bool               { return w.calls.Pins(id) }
+func (w host) Queue(in stack.Inbound, handle func(refusal error)) {
+	if err := w.admitPassed(in); err != nil {
+		w.loop.PostWeighing(in.Weight(), func() { handle(err) })
+	} else {
+		w.stack.Queue(in, func() { handle(nil) })
+	}
+}
+
+func (w host) Refuse(in stack.Inbound, err error) { w.stack.Shed(in, err) }
+func (w host) Receive(in stack.Inbound)           { w.stack.Receive(in) }
+func (w host) Emit(flow stack.Flow, data []byte)  { w.stack.Emit(flow, data) }
+func (w host) Saved() []desired.ID                { return w.store.Saved() }
+func (w host) Pins(id desired.ID) bool            { return w.calls.Pins(id) }
 
 func (w host) Adopt(id desired.ID, state []byte) {
 	var p parcel

@@ -20,10 +20,10 @@ const (
 )
 
 type registration struct {
-	callID  string
-	cseq    int
-	refresh *loop.Timer
-	logOns  int
+	callID          string
+	cseq            int
+	refresh         *loop.Timer
+	logOns, logOffs int
 }
 
 // LogOn registers, passes service authorisation (TS 24.379 7.2.2), and subscribes to the user's
@@ -55,6 +55,7 @@ func (r *Radio) startAfresh(done func(error)) {
 func (r *Radio) LogOff(ctx context.Context) error {
 	return r.await(ctx, func(done func(error)) {
 		r.registration.refresh.Stop()
+		r.registration.logOffs++
 		clear(r.etags)
 		r.register(0, done)
 	})
@@ -68,13 +69,13 @@ func (r *Radio) register(seconds int, done func(error)) {
 	reg.cseq += maxChallenges + 1
 	req := r.request(stack.REGISTER, "sip:"+user.Domain()).Set("To", "<"+string(user)+">").Set("Call-ID", reg.callID).
 		Set("CSeq", strconv.Itoa(reg.cseq)+" REGISTER").Add("Expires", strconv.Itoa(seconds))
-	cseq := reg.cseq
+	logOffs := reg.logOffs
 	r.send(req, func(res *stack.Message) {
 		if res.Status < 200 {
 			return
 		}
 		// A refresh that a log-off has overtaken must not start the next.
-		if res.Succeeded() && seconds > 0 && cseq == reg.cseq {
+		if res.Succeeded() && seconds > 0 && logOffs == reg.logOffs {
 			r.refreshIn(r.granted(res) / 2)
 		}
 		done(refused(res))

@@ -25,7 +25,7 @@ import (
 type runner struct {
 	*Cluster
 	cache cache.Cache
-	// awaited holds the Pods that have been created or deleted, until the cache shows that.
+	// awaited holds the Pods that have been created or deleted, until the cache shows that. A deleted one has no name.
 	awaited map[types.UID]*types.NamespacedName
 	// orphaned holds the namespace of each deleted system whose objects are still to be deleted.
 	orphaned map[types.UID]string

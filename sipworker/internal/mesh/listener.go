@@ -105,15 +105,15 @@ func (m *Mesh) serve(conn net.Conn, handshakes <-chan struct{}) {
 		if err != nil {
 			return
 		}
-		receive := func() { m.receive(from, f, c) }
-		if f.kind != kindMessage {
-			m.Loop.Post(receive)
-		} else if f.message, err = stack.Parse(f.data); err == nil {
-			m.Host.Queue(stack.Inbound{Message: f.message, Flow: f.flow}, receive)
-		} else {
+		if f.kind == kindMessage {
+			if message, err := stack.Parse(f.data); err == nil {
+				f.message = message
+				m.Host.Queue(stack.Inbound{Message: message, Flow: f.flow}, func(refusal error) { m.receive(from, f, c, refusal) })
+				continue
+			}
 			// The sender has validated it. One that fails here is skipped, but still acknowledged.
-			f.kind, f.message = 0, nil
-			m.Loop.Post(receive)
+			f.kind = 0
 		}
+		m.Loop.Post(func() { m.receive(from, f, c, nil) })
 	}
 }

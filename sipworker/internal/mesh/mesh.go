@@ -28,8 +28,11 @@ import (
 
 // Host is the worker that a Mesh serves.
 type Host interface {
-	// Queue has the loop run handle, and counts in as load until then. Any goroutine may call it.
-	Queue(in stack.Inbound, handle func())
+	// Queue has the loop run handle for a message from another worker, with an error if there is no
+	// room for it. Any goroutine may call it.
+	Queue(in stack.Inbound, handle func(refusal error))
+	// Refuse answers a request for which there was no room.
+	Refuse(in stack.Inbound, refusal error)
 	// Receive takes a SIP message that has arrived at its Place.
 	Receive(in stack.Inbound)
 	// Emit writes data on a flow that this worker holds.
@@ -263,7 +266,7 @@ func (m *Mesh) retryWaiting() {
 	}
 }
 
-func (m *Mesh) receive(from stack.Place, f *frame, c *inbound) {
+func (m *Mesh) receive(from stack.Place, f *frame, c *inbound, refusal error) {
 	p := m.peers[from]
 	if p == nil || m.evicted {
 		return
@@ -271,7 +274,10 @@ func (m *Mesh) receive(from stack.Place, f *frame, c *inbound) {
 	if c.acknowledge(f.seq); f.seq <= p.handled {
 		return
 	}
-	p.handled = f.seq
+	if p.handled = f.seq; refusal != nil {
+		m.Host.Refuse(stack.Inbound{Message: f.message, Flow: f.flow, Hops: f.hops}, refusal)
+		return
+	}
 	switch f.kind {
 	case kindMessage, kindAsk:
 		m.route(f)

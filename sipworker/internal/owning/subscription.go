@@ -58,7 +58,7 @@ func (t *target) makeRoom(sub *subscription) error {
 	})
 	switch {
 	case len(same) >= maxPerUser:
-		same[0].End(stack.Rejected)
+		same[0].Displace()
 	case (t.kind.IsAlias() || !sub.perUser()) && len(t.savedSubscriptions()) >= maxSaved:
 		return stack.Refuse(403, "more than %d subscriptions of other servers", maxSaved)
 	}

@@ -131,7 +131,7 @@ func (u *user) makeRoom(sub *subscription) error {
 	}
 	for _, other := range siblings {
 		if other.Topic == sub.Topic && other.Target == sub.Target && other.Subscriber == sub.Subscriber && other.Started() && !other.Ending() {
-			other.End(stack.Rejected)
+			other.Displace()
 			return nil
 		}
 	}

@@ -13,33 +13,41 @@ const (
 	MaxBacklog = 16 * Busy
 	// weightUnit is how many bytes of a message count as one more in the backlog.
 	weightUnit = 4 << 10
-	// maxPending is how many bytes of requests may wait for their final response.
-	maxPending = 32 << 20
 )
 
 // Load is the work that waits for the loop. A message counts once, and once more for each 4 KiB.
 type Load struct {
 	// All is the whole backlog, and Own the requests in it that came from one host.
 	All, Own int
+	// AllOpen and OwnOpen are the bytes of the requests whose transactions have not ended.
+	AllOpen, OwnOpen int
 	// Trunk is true if that host is a known server.
 	Trunk bool
-	// Congested is true while too many requests wait for their final response.
-	Congested bool
 }
 
 // load counts for any goroutine. Hosts share the counters by a secret hash, so their number costs no memory.
 type load struct {
-	hosts   [1024]atomic.Int32
-	pending atomic.Int64
+	hosts [1024]hostLoad
+	open  atomic.Int64
 }
 
-func (s *Stack) queuedBy(flow Flow) *atomic.Int32 {
+type hostLoad struct{ queued, open atomic.Int64 }
+
+func (s *Stack) countOpen(flow Flow, bytes int) {
+	s.load.open.Add(int64(bytes))
+	s.loadOf(flow).open.Add(int64(bytes))
+}
+
+func (s *Stack) loadOf(flow Flow) *hostLoad {
 	return &s.load.hosts[maphash.Comparable(s.seed, flow.Source.Addr().As16())%uint64(len(s.load.hosts))]
 }
 
 // LoadFrom returns the Load as the host of a flow meets it. Any goroutine may call it.
 func (s *Stack) LoadFrom(flow Flow) Load {
-	return Load{All: s.Loop.Backlog(), Own: int(s.queuedBy(flow).Load()), Trunk: s.isTrunk(flow), Congested: s.load.pending.Load() >= maxPending}
+	own := s.loadOf(flow)
+	return Load{
+		All: s.Loop.Backlog(), Own: int(own.queued.Load()), AllOpen: int(s.load.open.Load()), OwnOpen: int(own.open.Load()), Trunk: s.isTrunk(flow),
+	}
 }
 
 // Weight is what a message counts in a Load.
@@ -55,10 +63,10 @@ func (s *Stack) Queue(in Inbound, handle func()) {
 		s.Loop.PostWeighing(weight, handle)
 		return
 	}
-	own := s.queuedBy(in.Flow)
-	own.Add(int32(weight))
+	own := &s.loadOf(in.Flow).queued
+	own.Add(int64(weight))
 	s.Loop.PostWeighing(weight, func() {
-		own.Add(int32(-weight))
+		own.Add(int64(-weight))
 		handle()
 	})
 }

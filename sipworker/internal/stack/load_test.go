@@ -93,18 +93,18 @@ func TestLoadCountsBytesAndHosts(t *testing.T) {
 	}
 }
 
-func TestUnansweredRequestsCongest(t *testing.T) {
+func TestOpenTransactionsAreCounted(t *testing.T) {
 	begun := make(chan *stack.ServerTx)
 	s := serve(t, 0, func(s *stack.Stack, in stack.Inbound) { begun <- s.Begin(in) })
 	far := dial(t, s.Address)
-	var open []*stack.ServerTx
-	for len(open) < 1000 && !s.LoadFrom(stack.Flow{}).Congested {
-		far.send("PUBLISH", fmt.Sprint(len(open)), ";padding="+strings.Repeat("x", 60<<10))
-		open = append(open, <-begun)
-	}
-	s.Loop.Do(func() { open[0].Reply(200) })
-	if len(open) < 500 || len(open) > 550 || s.LoadFrom(stack.Flow{}).Congested {
-		t.Errorf("congested after %d requests of 60 KiB, and then %+v", len(open), s.LoadFrom(stack.Flow{}))
+	for open := range 3 {
+		far.send("PUBLISH", fmt.Sprint(open), ";padding="+strings.Repeat("x", 60<<10))
+		if tx := <-begun; open == 0 {
+			s.Loop.Do(func() { tx.Reply(200) })
+		}
+		if load := s.LoadFrom(stack.Flow{Source: loopback}); load.OwnOpen>>10 != 60*open || load.AllOpen != load.OwnOpen {
+			t.Errorf("with %d requests of 60 KiB unanswered: %+v", open, load)
+		}
 	}
 }
 
@@ -138,6 +138,18 @@ func TestUnfinishedMessagesShareABudget(t *testing.T) {
 	if !answered(3000) {
 		t.Error("an ordinary message finds no room")
 	}
+	t.Log("what we send of our own accord is not held up")
+	reader := connect(t, s, "127.0.0.1")
+	_, err := io.WriteString(reader, options(0))
+	must(t, err)
+	_, err = reader.Read(make([]byte, 4096))
+	must(t, err)
+	s.Loop.Post(func() {
+		req := stack.NewRequest(stack.NOTIFY, "sip:a", "<sip:b>;tag=1", "sip:a").SetBody("text/plain", make([]byte, 1<<20))
+		s.Send(req, stack.Destination{Flow: stack.Flow{Transport: stack.TCP, Source: netip.MustParseAddrPort(reader.LocalAddr().String())}}, nil)
+	})
+	_, err = io.ReadFull(reader, make([]byte, 1<<20))
+	must(t, err)
 	for _, hog := range hogs {
 		must(t, hog.Close())
 	}
@@ -156,16 +168,19 @@ func TestFetchesThatAreNeverAnsweredAreBounded(t *testing.T) {
 		dialog, err := stack.AcceptDialog(tx)
 		must(t, err)
 		n := &stack.Notifier{Dialog: dialog}
-		n.Expires = n.Accept(tx, 0)
+		seconds, _ := in.Expires(0)
+		n.Expires = n.Accept(tx, seconds)
 		n.Start(s, constant{func() { farewells.Add(n, 4) }})
+		n.End(stack.NoResource)
 	})
 	far := dial(t, s.Address)
 	for i := range 20 {
-		far.send("SUBSCRIBE", fmt.Sprint(i), "\r\nContact: <sip:"+far.LocalAddr().String()+">")
+		// Half are fetches. The others are ended by the notifier, and must all be told.
+		far.send("SUBSCRIBE", fmt.Sprint(i), fmt.Sprintf("\r\nExpires: %d\r\nContact: <sip:%s>", i%2*60, far.LocalAddr()))
 		far.await("SIP/2.0 200")
 	}
 	s.Loop.Do(func() {
-		if s.Transactions() != 4 {
+		if s.Transactions() != 4+10 {
 			t.Errorf("%d NOTIFY requests wait", s.Transactions())
 		}
 	})

@@ -49,14 +49,14 @@ type Notifier struct {
 	// Insist, if set, is the time until which the last NOTIFY is repeated if it does not get through.
 	Insist time.Time
 
-	stack           *Stack
-	topic           Topic
-	expiry, retry   *loop.Timer
-	failures        int
-	dirty, inFlight bool
-	last            clientKey
-	ending          EndReason
-	ended           bool
+	stack            *Stack
+	topic            Topic
+	expiry, retry    *loop.Timer
+	failures         int
+	dirty, inFlight  bool
+	last             clientKey
+	ending           EndReason
+	ended, displaced bool
 }
 
 const (
@@ -124,6 +124,12 @@ func (n *Notifier) End(reason EndReason) {
 	}
 }
 
+// Displace ends the subscription to make room for a newer one of the same subscriber.
+func (n *Notifier) Displace() {
+	n.displaced = true
+	n.End(Rejected)
+}
+
 // Ending reports whether the subscription has ended or only waits to say so.
 func (n *Notifier) Ending() bool { return n.ending != "" || n.ended }
 
@@ -187,8 +193,12 @@ func (n *Notifier) send() {
 // covers them, so a subscriber that fetches and never answers could pile them up.
 type Farewells struct{ waiting []clientKey }
 
-// Add takes a subscription that has ended, and gives up on the oldest beyond limit.
+// Add takes a subscription that has ended, and gives up on the oldest beyond limit. It passes over
+// one whose end the subscriber has not brought about: that is news which must get through.
 func (f *Farewells) Add(n *Notifier, limit int) {
+	if n.ending != Timeout && !n.displaced {
+		return
+	}
 	s := n.stack
 	f.waiting = slices.DeleteFunc(append(f.waiting, n.last), func(key clientKey) bool { return s.clients[key] == nil })
 	if len(f.waiting) > limit {

@@ -59,16 +59,16 @@ type ServerTx struct {
 	status int
 	timer  *loop.Timer
 	ack    ackKey
-	// pending is the bytes that the request counts for until the transaction ends.
-	pending int
+	// open is the bytes that the request counts for until the transaction ends.
+	open int
 }
 
 // Begin starts the transaction of a request that is neither ACK nor CANCEL.
 func (s *Stack) Begin(in Inbound) *ServerTx {
 	top, _ := in.topVia()
-	tx := &ServerTx{Inbound: in, stack: s, key: s.keyWith(top, in, in.Method), back: in.Flow.forResponses(top), pending: in.size}
+	tx := &ServerTx{Inbound: in, stack: s, key: s.keyWith(top, in, in.Method), back: in.Flow.forResponses(top), open: in.size}
 	s.servers[tx.key] = tx
-	s.load.pending.Add(int64(tx.pending))
+	s.countOpen(in.Flow, tx.open)
 	if in.Method == INVITE && in.Flow.Transport != Internal {
 		tx.timer = s.Loop.After(200*time.Millisecond, func() { tx.Reply(100) })
 	} else if in.Method != INVITE {
@@ -82,6 +82,13 @@ func (s *Stack) Begin(in Inbound) *ServerTx {
 func (s *Stack) Reject(in Inbound, err error) {
 	if in.Method != ACK {
 		s.Answer(in, s.refusal(in.Message, err))
+	}
+}
+
+// Shed is Reject for a request that Receive has not seen, and that may be a retransmission.
+func (s *Stack) Shed(in Inbound, err error) {
+	if !s.retransmission(in) {
+		s.Reject(in, err)
 	}
 }
 
@@ -206,8 +213,8 @@ func (tx *ServerTx) end() {
 	s := tx.stack
 	tx.timer.Stop()
 	delete(s.servers, tx.key)
-	s.load.pending.Add(int64(-tx.pending))
-	tx.pending = 0
+	s.countOpen(tx.Flow, -tx.open)
+	tx.open = 0
 	if tx.Flow.Transport == UDP {
 		s.completed.add(s, tx.key, tx.last)
 	}

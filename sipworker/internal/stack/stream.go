@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -42,6 +43,15 @@ type queued struct {
 }
 
 func (q queued) size() int { return len(q.data) + queuedSize }
+
+// provoked is the size of what any stranger can have us write. Requests go only to peers that have
+// proved who they are, and must not fail because of a flood.
+func (q queued) provoked() int {
+	if bytes.HasPrefix(q.data, []byte("SIP/")) || bytes.Equal(q.data, pong) {
+		return q.size()
+	}
+	return 0
+}
 
 func (s *Stack) isTrunk(flow Flow) bool {
 	trunk := s.settings.Load().Trunk
@@ -147,7 +157,7 @@ func (s *Stack) enqueue(c *stream, item queued) {
 	if c.trunk.Load() {
 		limit *= 16
 	}
-	held := s.streams.hold(c, item.size())
+	held := s.streams.hold(c, item.provoked())
 	c.mu.Lock()
 	err, full := c.err, c.size > limit || !held
 	if err == nil {
@@ -168,15 +178,15 @@ func (s *Stack) enqueue(c *stream, item queued) {
 func (s *Stack) flush(c *stream) {
 	for {
 		c.mu.Lock()
-		batch, size := c.queue, c.size
+		batch := c.queue
 		c.queue, c.size, c.writing = nil, 0, len(batch) > 0
 		c.mu.Unlock()
 		if len(batch) == 0 {
 			return
 		}
-		buffers := make(net.Buffers, len(batch))
+		buffers, provoked := make(net.Buffers, len(batch)), 0
 		for i, item := range batch {
-			buffers[i] = item.data
+			buffers[i], provoked = item.data, provoked+item.provoked()
 		}
 		_ = c.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
 		if _, err := buffers.WriteTo(c.conn); err != nil {
@@ -186,7 +196,7 @@ func (s *Stack) flush(c *stream) {
 			}
 			return
 		}
-		s.streams.hold(c, -size)
+		s.streams.hold(c, -provoked)
 	}
 }
 

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// These bound the connections of peers that are no Trunk, and the memory of what they are still
-// sending or have not read. Each connection has ownBytes whatever the others do, so that a flood never
+// These bound the connections of peers that are no Trunk, and the memory of their unfinished messages
+// and unread responses. Each connection has ownBytes whatever the others do, so that a flood never
 // stops an ordinary message. Beyond that it draws on what its host, and all hosts, may have.
 const (
 	maxStreams        = 32768
@@ -65,7 +65,7 @@ func (t *streams) admit(c *stream) bool {
 // hold counts bytes that a connection takes, or gives back if they are negative. It reports false
 // if they are too many; the connection must then be dropped.
 func (t *streams) hold(c *stream, bytes int) bool {
-	if c.trunk.Load() {
+	if bytes == 0 || c.trunk.Load() {
 		return true
 	}
 	t.mu.Lock()
