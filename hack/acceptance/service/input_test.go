@@ -99,13 +99,17 @@ func TestEverySpellingGivesTheSameResult(t *testing.T) {
 	}
 }
 
-func TestMalformedRequestsChangeNothing(t *testing.T) {
-	t.Parallel()
+func aliceOverTCP(t *testing.T) (*rig.System, *rig.Handset, *rig.Subscription) {
 	s := rig.NewSystem(t, 1, "", station)
 	h := s.NewHandset("alice")
 	h.Transport = "TCP"
 	h.LogOn()
-	sub := h.Follow(h.Subscribe(alice))
+	return s, h, h.Follow(h.Subscribe(alice))
+}
+
+func TestMalformedRequestsChangeNothing(t *testing.T) {
+	t.Parallel()
+	s, h, sub := aliceOverTCP(t)
 	h.Expect(200, h.Affiliate("1", fire))
 	sub.Outcome("1", "fire:affiliated")
 	// Were the connection closed, a new one would have to prove itself, and could not.
@@ -163,11 +167,7 @@ func TestMalformedRequestsChangeNothing(t *testing.T) {
 
 func TestStreamSplitAtAnyByte(t *testing.T) {
 	t.Parallel()
-	s := rig.NewSystem(t, 1, "", station)
-	h := s.NewHandset("alice")
-	h.Transport = "TCP"
-	h.LogOn()
-	sub := h.Follow(h.Subscribe(alice))
+	_, h, sub := aliceOverTCP(t)
 	for _, c := range []byte("\r\n\r\n" + h.Stamp(h.Affiliate("1", fire)).String()) {
 		h.Write(string([]byte{c}))
 	}
