@@ -195,6 +195,25 @@ func TestMediaGoesOnlyToTheHandset(t *testing.T) {
 	taken(t, s.UserID("bob"), a)
 }
 
+func TestRequestUnderWayFollowsAHandsetThatMoves(t *testing.T) {
+	t.Parallel()
+	s := rig.NewSystem(t, 1, patient, crew, group("talk", "type: Chat"))
+	a := place(t, s.Radio("alice"), radio.CallRequest{Group: s.GroupID("talk"), Kind: radio.Chat})
+	h := s.Handset("bob")
+	bob := newPhone(t, h.Peer, h.Originating)
+	b := bob.call(bob.invite(chat(s.URI("talk"))...))
+	rig.Must(t, a.SetUrgency(rig.Context(t), radio.Emergency))
+	h.Next("INVITE", element("emergency-ind", "true"))
+
+	moved := rig.NewPeer(t, "127.0.0.6", h.Identity)
+	moved.Server, moved.Password = h.Server, rig.Password
+	moved.Expect(200, h.Register(600))
+	b.phone = newPhone(t, moved, h.Originating)
+	b.answers("INVITE", element("emergency-ind", "true"))
+	b.signal(floorRequest)
+	b.floor(floorGranted)
+}
+
 func TestCallFollowsAHandsetThatMoves(t *testing.T) {
 	t.Parallel()
 	s := rig.NewSystem(t, 3, patient, crew, group("talk", "type: Chat"))
@@ -215,5 +234,4 @@ func TestCallFollowsAHandsetThatMoves(t *testing.T) {
 	frame := radio.Noise(1)[0]
 	b.speech.send(b.speechAt, rtp(104, frame))
 	rig.Must(t, rig.Same("speech", (<-a.Heard()).Payload, frame))
-	bob.getsNo("INVITE")
 }

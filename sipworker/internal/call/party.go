@@ -160,7 +160,8 @@ func (p *party) Vet(tx *stack.ServerTx, proceed func()) {
 
 // moveTo follows a handset that has proved itself at another address.
 func (p *party) moveTo(next stack.Destination) {
-	p.peer.next, p.leg.Next = next, next
+	p.peer.next = next
+	p.leg.MoveTo(next)
 	p.session.backup.changed(p.leg)
 	if host := next.Flow.Source.Addr(); host.IsValid() {
 		p.port.Move(host)

@@ -144,6 +144,14 @@ func (s *Stack) forget(key clientKey) {
 	}
 }
 
+// Resend sends a request that has had no response again, to where its peer has moved.
+func (tx *ClientTx) Resend(to Destination) {
+	if !tx.finished && !tx.proceeding {
+		tx.to, tx.hop = to, nil
+		tx.start()
+	}
+}
+
 // Redirect sends the transaction's retransmissions by another UDP flow.
 func (tx *ClientTx) Redirect(flow Flow) {
 	if tx.flow.Transport == UDP && flow.Transport == UDP {

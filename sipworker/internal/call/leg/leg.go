@@ -74,8 +74,9 @@ type Leg struct {
 	// parting fills in the BYE of a Leg that has been hung up.
 	parting func(bye *stack.Message)
 
-	queue   []*outgoing
-	sending bool
+	queue []*outgoing
+	// sending is the transaction of the first in the queue, until its final response.
+	sending *stack.ClientTx
 	wait    *loop.Timer
 	refresh refresher
 }

@@ -28,7 +28,7 @@ func (l *Leg) modify(tx *stack.ServerTx) error {
 	case l.Busy():
 		return stack.Refuse(500, "the request before this one has not been answered").With("Retry-After", stack.FormatSeconds(1+rand.Uint32N(3)))
 	// An UPDATE may bring an offer before the 2xx, once ours has had its answer (RFC 3311 5.2).
-	case l.state == inviting && (tx.Method == stack.INVITE || l.Preview == nil), l.sending && l.queue[0].method == stack.INVITE:
+	case l.state == inviting && (tx.Method == stack.INVITE || l.Preview == nil), l.sending != nil && l.queue[0].method == stack.INVITE:
 		return ErrPending
 	}
 	l.incoming, tx.OnCancel = tx, l.next
@@ -67,9 +67,16 @@ func (l *Leg) Send(method stack.Method, fill func(req *stack.Message), done func
 	}
 }
 
+// MoveTo sends by another way from now on. A request that is under way follows, or its time-out would end the Leg.
+func (l *Leg) MoveTo(next stack.Destination) {
+	if l.Next = next; l.sending != nil {
+		l.sending.Resend(next)
+	}
+}
+
 func (l *Leg) next() {
 	unsettled := l.incoming != nil && (l.Busy() || l.incoming.OnAck != nil)
-	if l.state != confirmed || l.sending || l.wait.Running() || unsettled || len(l.queue) == 0 {
+	if l.state != confirmed || l.sending != nil || l.wait.Running() || unsettled || len(l.queue) == 0 {
 		return
 	}
 	s, out := l.table.Stack, l.queue[0]
@@ -79,7 +86,6 @@ func (l *Leg) next() {
 		l.refresh.ask(req.Add("Contact", l.Contact))
 	}
 	out.fill(req)
-	l.sending = true
 	var tx *stack.ClientTx
 	tx = s.Send(req, l.Next, func(res *stack.Message) {
 		if res.Status < 200 {
@@ -94,14 +100,14 @@ func (l *Leg) next() {
 			l.sent(out, res, refreshes)
 		}
 	})
-	if out.method == stack.INVITE {
+	if l.sending = tx; out.method == stack.INVITE {
 		// After a provisional response the transaction would wait for ever.
 		l.invite, l.wait = tx, s.Loop.After(s.TimerF(), tx.Cancel)
 	}
 }
 
 func (l *Leg) sent(out *outgoing, res *stack.Message, refreshes bool) {
-	l.sending, l.invite = false, nil
+	l.sending, l.invite = nil, nil
 	l.wait.Stop()
 	switch {
 	case res.Status == 408 || res.Status == 481 || res.Status == 503 && res.Unreachable:
