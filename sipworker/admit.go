@@ -44,14 +44,11 @@ func (w *worker) admit(in stack.Inbound, load stack.Load) error {
 }
 
 // admitPassed judges a request that another worker has taken, which knew nothing of the load here.
-// A backlog of other work counts for less, since a hand-over makes one and must fail no request.
 func (w *worker) admitPassed(in stack.Inbound) error {
 	if in.Status != 0 || in.Flow.Transport == stack.Internal || in.Method == stack.ACK {
 		return nil
 	}
-	load := w.stack.LoadFrom(in.Flow)
-	load.All = max(load.Own, load.All/4)
-	return w.shed(in.Message, load)
+	return w.shed(in.Message, w.stack.LoadFrom(in.Flow))
 }
 
 // shed refuses what the load leaves no room for. The hosts that cause an overload are refused first.

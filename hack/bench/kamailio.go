@@ -73,11 +73,27 @@ func (b *bench) startKamailio(ctx context.Context, address netip.AddrPort) (pids
 	}, nil
 }
 
-// perCPUSecond returns the changes that are confirmed for each second of CPU that these processes use.
-func (c *crowd) perCPUSecond(ctx context.Context, pids ...int) (float64, error) {
-	before := cpuOf(pids...)
-	changes, err := c.churn(ctx, 40, 8*time.Second)
-	return float64(changes) / (cpuOf(pids...) - before).Seconds(), err
+// contestant is a server's processes with their load.
+type contestant struct {
+	*crowd
+	pids []int
+}
+
+// perCPUSecond returns the changes that each confirms for a second of its CPU. They take short turns,
+// because the speed of a virtual machine changes from one second to the next.
+func perCPUSecond(ctx context.Context, both [2]contestant) (rates [2]float64, err error) {
+	before := [...]time.Duration{cpuOf(both[0].pids...), cpuOf(both[1].pids...)}
+	for turn := range 16 {
+		changes, err := both[turn%2].churn(ctx, 40, time.Second)
+		if err != nil {
+			return rates, err
+		}
+		rates[turn%2] += float64(changes)
+	}
+	for i, one := range both {
+		rates[i] /= (cpuOf(one.pids...) - before[i]).Seconds()
+	}
+	return rates, nil
 }
 
 func (b *bench) againstKamailio(ctx context.Context) error {
@@ -100,19 +116,15 @@ func (b *bench) againstKamailio(ctx context.Context) error {
 	}
 	var worker, kamailio, ratio samples
 	for run := -1; run < b.runs; run++ {
-		go s.profile(ctx, "changes", "profile?seconds=7")
-		ourRate, err := ours.perCPUSecond(ctx, s.pods()[0].PID())
+		go s.profile(ctx, "changes", "profile?seconds=15")
+		rates, err := perCPUSecond(ctx, [...]contestant{{ours, []int{s.pods()[0].PID()}}, {theirs, pids()}})
 		if err != nil {
 			return err
 		}
-		theirRate, err := theirs.perCPUSecond(ctx, pids()...)
-		if err != nil {
-			return fmt.Errorf("with Kamailio: %w", err)
-		}
 		if run >= 0 { // In the round before, both take their memory from the kernel.
-			worker.add(ourRate)
-			kamailio.add(theirRate)
-			ratio.add(ourRate / theirRate)
+			worker.add(rates[0])
+			kamailio.add(rates[1])
+			ratio.add(rates[0] / rates[1])
 		}
 	}
 	s.profile(ctx, "changes-allocs", "allocs")

@@ -96,7 +96,7 @@ func (b *bench) overload(ctx context.Context) error {
 	var peaks, offered, goodput, answered, connected, setup samples
 	for range b.runs {
 		const length = 6 * time.Second
-		changes, err := c.churn(ctx, 100, length)
+		changes, err := c.churn(ctx, 400, length) // So many that the worker never waits, and too few for a 503.
 		if err != nil {
 			return err
 		}

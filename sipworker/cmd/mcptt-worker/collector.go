@@ -20,7 +20,7 @@ func paceCollector() {
 	for last := 100; ; time.Sleep(time.Second) {
 		metrics.Read(live)
 		// A change stops the world, so it comes in coarse steps.
-		if percent := 100 * int(min(max(headroom/max(live[0].Value.Uint64(), 1), 1), 4)); percent != last {
+		if percent := 50 * int(min(max(2*headroom/max(live[0].Value.Uint64(), 1), 2), 8)); percent != last {
 			last = percent
 			debug.SetGCPercent(percent)
 		}

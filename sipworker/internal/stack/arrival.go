@@ -28,7 +28,7 @@ func (s *Stack) arrived(m *Message, err error, flow Flow) {
 	case m.Method != ACK && !s.completed.has(s.keyOf(in, m.Method)):
 		// A refusal here must cost less than the work it saves, so it does not visit the loop.
 		s.write(in.ResponseFlow(), s.stateless(in, s.refusal(m, err)).Encode(), nil)
-	case load.All < MaxBacklog:
+	case s.Loop.Backlog() < MaxBacklog:
 		s.Queue(in, func() { s.retransmission(in) })
 	}
 }

@@ -17,7 +17,8 @@ const (
 
 // Load is the work that waits for the loop. A message counts once, and once more for each 4 KiB.
 type Load struct {
-	// All is the whole backlog, and Own the requests in it that came from one host.
+	// All is the whole backlog, and Own the requests in it that came from one host. What is no request
+	// from outside counts a quarter: a large call or a hand-over makes much of it, and that soon passes.
 	All, Own int
 	// AllOpen and OwnOpen are the bytes of the requests whose transactions have not ended.
 	AllOpen, OwnOpen int
@@ -27,14 +28,14 @@ type Load struct {
 
 // load counts for any goroutine. Hosts share the counters by a secret hash, so their number costs no memory.
 type load struct {
+	all   hostLoad
 	hosts [1024]hostLoad
-	open  atomic.Int64
 }
 
 type hostLoad struct{ queued, open atomic.Int64 }
 
 func (s *Stack) countOpen(flow Flow, bytes int) {
-	s.load.open.Add(int64(bytes))
+	s.load.all.open.Add(int64(bytes))
 	s.loadOf(flow).open.Add(int64(bytes))
 }
 
@@ -44,9 +45,10 @@ func (s *Stack) loadOf(flow Flow) *hostLoad {
 
 // LoadFrom returns the Load as the host of a flow meets it. Any goroutine may call it.
 func (s *Stack) LoadFrom(flow Flow) Load {
-	own := s.loadOf(flow)
+	own, requests := s.loadOf(flow), int(s.load.all.queued.Load())
 	return Load{
-		All: s.Loop.Backlog(), Own: int(own.queued.Load()), AllOpen: int(s.load.open.Load()), OwnOpen: int(own.open.Load()), Trunk: s.isTrunk(flow),
+		All: requests + (s.Loop.Backlog()-requests)/4, Own: int(own.queued.Load()),
+		AllOpen: int(s.load.all.open.Load()), OwnOpen: int(own.open.Load()), Trunk: s.isTrunk(flow),
 	}
 }
 
@@ -63,9 +65,11 @@ func (s *Stack) Queue(in Inbound, handle func()) {
 		s.Loop.PostWeighing(weight, handle)
 		return
 	}
-	own := &s.loadOf(in.Flow).queued
+	all, own := &s.load.all.queued, &s.loadOf(in.Flow).queued
+	all.Add(int64(weight))
 	own.Add(int64(weight))
 	s.Loop.PostWeighing(weight, func() {
+		all.Add(int64(-weight))
 		own.Add(int64(-weight))
 		handle()
 	})

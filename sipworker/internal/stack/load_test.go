@@ -41,7 +41,7 @@ func refuseWhenBusy(_ stack.Inbound, load stack.Load) error {
 func TestEachShedRequestGetsItsOwnDatagram(t *testing.T) {
 	s := listen(t, stack.Config{Admit: refuseWhenBusy}, func(s *stack.Stack, in stack.Inbound) { s.Begin(in).Reply(200) })
 	stall(t, s)
-	s.Loop.PostWeighing(stack.Busy, func() {})
+	s.Loop.PostWeighing(4*stack.Busy, func() {})
 	// They wait in the socket, so that they are read in batches: runs of one size and peer, and breaks in them.
 	peers, branches := []*socket{dial(t, s.Address), dial(t, s.Address)}, [2][]string{}
 	for i := range 100 {
@@ -69,7 +69,7 @@ func TestOverloadDoesNotRefuseWhatHasBeenServed(t *testing.T) {
 	far.send("PUBLISH", "1", "")
 	far.await("SIP/2.0 200")
 	stall(t, s)
-	s.Loop.PostWeighing(stack.Busy, func() {})
+	s.Loop.PostWeighing(4*stack.Busy, func() {})
 	far.send("PUBLISH", "1", "")
 	far.send("PUBLISH", "2", "")
 	if refused := far.await("SIP/2.0 503"); !strings.Contains(refused, "z9hG4bK2") {
@@ -82,7 +82,11 @@ func TestLoadCountsBytesAndHosts(t *testing.T) {
 	stall(t, s)
 	dial(t, s.Address).send("PUBLISH", "1", ";padding="+strings.Repeat("x", 40<<10))
 	sender := stack.Flow{Source: loopback}
-	eventually(t, "40 KiB count as 11 messages", func() bool { return s.LoadFrom(sender).Own == 11 && s.LoadFrom(sender).All == 12 })
+	eventually(t, "40 KiB count as 11 messages", func() bool { return s.LoadFrom(sender).Own == 11 && s.LoadFrom(sender).All == 11 })
+	s.Loop.PostWeighing(399, func() {})
+	if all := s.LoadFrom(sender).All; all != 11+100 {
+		t.Errorf("with 400 of other work, the load is %d", all)
+	}
 	// Any one host may share the sender's counter, but hardly these three.
 	others := 0
 	for _, host := range []string{"192.0.2.1:1", "192.0.2.2:1", "192.0.2.3:1"} {

@@ -72,10 +72,16 @@ func (s *Stack) Begin(in Inbound) *ServerTx {
 	if in.Method == INVITE && in.Flow.Transport != Internal {
 		tx.timer = s.Loop.After(200*time.Millisecond, func() { tx.Reply(100) })
 	} else if in.Method != INVITE {
-		// The sender has given up by then (RFC 4320), and nothing may stay for ever.
-		tx.timer = s.Loop.After(s.TimerF(), tx.end)
+		s.Loop.Later(tx.limit)
 	}
 	return tx
+}
+
+// limit ends a transaction that is not answered at once when its sender has given up (RFC 4320).
+func (tx *ServerTx) limit() {
+	if !tx.Finished() {
+		tx.timer = tx.stack.Loop.After(tx.stack.TimerF(), tx.end)
+	}
 }
 
 // Reject refuses a request and keeps no state, so that strangers cost no memory.
