@@ -150,15 +150,18 @@ func (c *chaos) round() {
 		mend()
 	}
 	// After an outage of the API server, the operator and the pod runner may take a minute to watch again.
-	rig.Must(c.t, cluster.Poll(c.t.Context(), 4*rig.Patience, func() error { return rig.Settled(c.t.Context(), c.Cluster, c.Namespace, c.workers) }))
+	settle := func() {
+		rig.Must(c.t, cluster.Poll(c.t.Context(), 4*rig.Patience, func() error { return rig.Settled(c.t.Context(), c.Cluster, c.Namespace, c.workers) }))
+	}
+	settle()
 	stop()
 
 	rig.Eventually(c.t, func() error {
 		if err := c.agreement(); err != nil {
 			return err
 		}
-		// A worker that has just been resumed may be about to learn that it was replaced.
-		c.WaitWorkers(c.workers)
+		// A worker that has just been resumed may be about to learn that it was replaced, and one that is lost may not have been missed yet.
+		settle()
 		return rig.Same("unsaved objects", c.Metric("mcptt_unsaved_objects"), 0)
 	})
 	for r, groups := range told {

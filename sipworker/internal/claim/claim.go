@@ -54,10 +54,12 @@ type Claim struct {
 	// Refused is true if that entry had never been Held.
 	Refused bool
 
-	pid         PID
-	superseded  [3]PID
-	due         bool
-	inFlight    bool
+	pid        PID
+	superseded [3]PID
+	due        bool
+	inFlight   bool
+	// echoed is true once the owner has answered the last publication.
+	echoed      bool
 	corrections uint8
 	republish   time.Time
 	renewing    bool
@@ -183,7 +185,7 @@ func (c *Claim) Due() bool { return c.due && !c.inFlight }
 func (c *Claim) Publish(pid PID) []desired.ClientID {
 	copy(c.superseded[1:], c.superseded[:])
 	c.superseded[0], c.pid = c.pid, pid
-	c.due, c.inFlight, c.republish = false, true, time.Time{}
+	c.due, c.inFlight, c.echoed, c.republish = false, true, false, time.Time{}
 	for i := range c.Entries {
 		c.Entries[i].published = true
 	}
@@ -237,6 +239,10 @@ func (c *Claim) Notified(listed []Listing, pid PID, reason Reason, now time.Time
 	// An answer to an earlier publication says nothing of what has been asked since.
 	stale := pid != "" && slices.Contains(c.superseded[:], pid)
 	current := pid != "" && pid == c.pid
+	// But after the answer to the last one, it shows that the owner has had the two in the wrong order,
+	// as when both have waited for a worker that died.
+	overtaken := !c.echoed && (stale || c.inFlight)
+	c.echoed = c.echoed || current
 	present := make([]desired.ClientID, 0, len(listed))
 	for _, listing := range listed {
 		if !listing.Expires.IsZero() && !listing.Expires.After(now) {
@@ -246,7 +252,7 @@ func (c *Claim) Notified(listed []Listing, pid PID, reason Reason, now time.Time
 		entry := c.Entry(listing.Client)
 		switch {
 		case entry == nil || entry.Status == Leaving:
-			if !stale && !current && !c.inFlight && c.corrections < maxCorrections {
+			if !overtaken && !current && c.corrections < maxCorrections {
 				c.due = true
 				c.corrections++
 			}

@@ -236,3 +236,21 @@ func TestReviewRemovesTheIneligibleAndThenTheNewest(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestOwnerThatTakesAnOldPublicationLastIsSetRight(t *testing.T) {
+	now := time.Now()
+	listed := []claim.Listing{{Client: "a", Expires: claim.Never(now)}}
+	for _, late := range []claim.PID{"join", "of a former home"} {
+		var c claim.Claim
+		c.Join("a", now.Add(time.Minute))
+		c.Publish("join")
+		c.Leave("a", now.Add(time.Minute))
+		c.Abandon()
+		c.Publish("leave")
+		c.Notified(nil, "leave", claim.RemovedByOwner, now)
+		c.Notified(listed, late, claim.RemovedByOwner, now)
+		if c.Accepted(); !c.Due() || c.Wanted() {
+			t.Errorf("after %q the owner keeps a client that has left: %+v", late, c)
+		}
+	}
+}
