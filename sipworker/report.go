@@ -40,9 +40,12 @@ func (w *worker) report() {
 	}
 	w.admission.open.Store(w.mesh.Joined())
 	w.metrics.Workers.Set(float64(len(w.mesh.Others()) + 1))
-	if time.Since(h.counted) >= time.Second || h.unready != last.unready {
-		h.counted = h.at
-		h.report.Unsaved, h.report.Registrations = w.store.Unsaved(time.Second), w.users.LoggedOn()
+	due := time.Since(h.counted) >= time.Second
+	if due {
+		h.counted, h.report.Unsaved = h.at, w.store.Overdue()
+	}
+	if due || h.unready != last.unready {
+		h.report.Registrations = w.users.LoggedOn()
 		w.count(h.unready == "")
 	}
 	r := &h.report
@@ -66,7 +69,7 @@ func (w *worker) count(ready bool) {
 	m.Panics.Set(float64(w.loop.Panics()))
 	m.Streams.Set(float64(w.stack.Connections()))
 	m.Identities.Set(float64(w.mesh.Holdings()))
-	m.Unsaved.Set(float64(w.store.Unsaved(0)))
+	m.Unsaved.Set(float64(w.store.Unsaved()))
 	m.Registrations.Set(float64(w.users.LoggedOn()))
 	m.Subscriptions.Set(float64(w.users.Subscriptions() + totals.Subscriptions))
 	m.Affiliations.Set(float64(totals.Affiliations))

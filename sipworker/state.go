@@ -56,6 +56,8 @@ func (w observer) AffiliationDeleted(user desired.UserID, group desired.GroupID)
 	w.groups.AffiliationDeleted(user, group)
 }
 
+func (w observer) RegistrationSettled(user desired.UserID) { w.users.RegistrationSettled(user) }
+
 func (w observer) RegistrationDeleted(user desired.UserID, client desired.ClientID) {
 	w.users.RegistrationDeleted(user, client)
 }

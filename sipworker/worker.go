@@ -145,7 +145,7 @@ func (w *worker) drain() {
 	w.await(lameDuck+flushTimeout, func() bool { return time.Since(begun) >= lameDuck })
 	w.loop.Do(w.calls.Stop)
 	w.await(time.Second, func() bool { return w.stack.Transactions() == 0 })
-	if !w.await(flushTimeout, func() bool { return w.mesh.HandedOver() && w.mesh.Flushed() && w.store.Unsaved(0) == 0 }) {
+	if !w.await(flushTimeout, func() bool { return w.mesh.HandedOver() && w.mesh.Flushed() && w.store.Unsaved() == 0 }) {
 		w.log.Warn("stopping before all state was saved or handed over")
 	}
 	w.loop.Do(w.mesh.Goodbye)

@@ -160,24 +160,8 @@ func (s *Users) AffiliationDeleted(id desired.UserID, group desired.GroupID) {
 
 // RosterChanged applies new configuration to live state.
 func (s *Users) RosterChanged(change roster.Change) {
-	changed := map[desired.ID]bool{}
-	for _, id := range change.Groups {
-		changed[desired.ID(id)] = true
-	}
-	for _, id := range change.Aliases {
-		changed[desired.ID(id)] = true
-	}
-	for _, id := range change.Users {
-		changed[desired.ID(id)] = true
-	}
-	if len(changed) == 0 && !change.System {
-		return
-	}
-	onChanged := func(p *pair) bool { return changed[p.target] }
-	byChanged := func(sub *subscription) bool { return changed[desired.ID(sub.Subscriber)] }
-	for _, u := range s.users {
-		if change.System || changed[desired.ID(u.id)] || slices.ContainsFunc(u.groups.pairs, onChanged) ||
-			slices.ContainsFunc(u.aliases.pairs, onChanged) || slices.ContainsFunc(u.subs, byChanged) {
+	for _, u := range s.concernedBy(change) {
+		if u != nil {
 			u.review()
 		}
 	}

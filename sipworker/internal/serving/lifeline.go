@@ -30,13 +30,17 @@ type lifelines struct {
 	// thrown says which worker keeps the lifeline of each user held here, and kept holds the others'.
 	thrown map[desired.UserID]stack.Place
 	kept   map[stack.Place]map[desired.UserID]lifeline
-	review *loop.Timer
+	// settled are those that may be needed no longer, and unkept says that some may have no keeper.
+	settled map[desired.UserID]struct{}
+	unkept  bool
+	review  *loop.Timer
 }
 
 func (s *Users) registerLifelines() {
 	s.lifelines = lifelines{
 		keep: mesh.NewOp(s.Mesh, "keepLifeline", s.keepLifeline), pull: mesh.NewOp(s.Mesh, "pullLifeline", s.pullLifeline),
 		thrown: map[desired.UserID]stack.Place{}, kept: map[stack.Place]map[desired.UserID]lifeline{},
+		settled: map[desired.UserID]struct{}{},
 	}
 }
 
@@ -48,7 +52,7 @@ func (s *Users) throwLifeline(id desired.UserID) {
 		if others := s.Mesh.Others(); keeper == "" && len(others) > 0 {
 			keeper = others[placement.KeyOf(desired.ID(id))%placement.Key(len(others))]
 		}
-		l.thrown[id] = keeper
+		l.thrown[id], l.unkept = keeper, l.unkept || keeper == ""
 	}
 	if keeper != "" {
 		l.keep.Ask(keeper, lifeline{s.Stack.Self(), id, s.Store.UnsavedRegistrations(desired.ID(id))}, nil)
@@ -60,14 +64,30 @@ func (s *Users) throwLifeline(id desired.UserID) {
 
 // reviewLifelines takes back those that have been saved, and finds a keeper for those that have none.
 func (s *Users) reviewLifelines() {
-	company := len(s.Mesh.Others()) > 0
-	for id, keeper := range s.lifelines.thrown {
-		if keeper == "" && company || !s.Store.HasUnsavedRegistration(desired.ID(id)) {
+	l := &s.lifelines
+	for id := range l.settled {
+		if !s.Store.HasUnsavedRegistration(desired.ID(id)) {
 			s.throwLifeline(id)
 		}
 	}
-	if len(s.lifelines.thrown) > 0 {
-		s.lifelines.review.Reset(time.Second)
+	if clear(l.settled); l.unkept && len(s.Mesh.Others()) > 0 {
+		l.unkept = false
+		for id, keeper := range l.thrown {
+			if keeper == "" {
+				s.throwLifeline(id)
+			}
+		}
+	}
+	if len(l.thrown) > 0 {
+		l.review.Reset(time.Second)
+	}
+}
+
+// RegistrationSettled has a user's lifeline reviewed. To look at all of them each second would cost
+// the square of a backlog.
+func (s *Users) RegistrationSettled(id desired.UserID) {
+	if _, thrown := s.lifelines.thrown[id]; thrown {
+		s.lifelines.settled[id] = struct{}{}
 	}
 }
 
@@ -94,7 +114,7 @@ func (s *Users) passLifelines(gone stack.Place, crashed bool) {
 	delete(l.kept, gone)
 	for id, keeper := range l.thrown {
 		if keeper == gone {
-			l.thrown[id] = ""
+			l.thrown[id], l.unkept = "", true
 		}
 	}
 }

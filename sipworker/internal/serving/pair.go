@@ -122,6 +122,7 @@ func (p *pair) commit() {
 	if p.Idle() && p.row.Phase == "" && !p.offered {
 		p.timer.Stop()
 		p.side.pairs = slices.DeleteFunc(p.side.pairs, func(other *pair) bool { return other == p })
+		u.concerns.removePair(p)
 		return
 	}
 	p.arm()

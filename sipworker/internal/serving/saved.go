@@ -160,7 +160,7 @@ func (u *user) restoreClient(saved v1alpha1.RegistrationStatus) *client {
 func (u *user) restoreSubscriptions(c *client, all []v1alpha1.Subscription) {
 	for _, saved := range all {
 		sub := &subscription{Subscription: u.Restore(saved), user: u, client: c}
-		u.subs, u.Users.subs[sub.LocalTag()] = append(u.subs, sub), sub
+		u.remember(sub)
 		if sub.Target != desired.ID(u.id) {
 			sub.relay = &relay{sub: sub, expires: stack.FormatSeconds(stack.Forever)}
 			sub.relay.connect()
@@ -213,6 +213,7 @@ func (s *Users) Release(id desired.UserID) Unfinished {
 		}
 	}
 	for _, p := range u.allPairs() {
+		s.concerns.removePair(p)
 		if p.timer.Stop(); p.partner != nil && p.partner.subscription != nil {
 			p.partner.subscription.leave()
 		}

@@ -117,7 +117,7 @@ func (u *user) open(tx *stack.ServerTx, r *presence.Request, c *client, topic v1
 	if err := u.makeRoom(sub); err != nil {
 		return nil, 0, err
 	}
-	u.subs, u.Users.subs[sub.LocalTag()] = append(u.subs, sub), sub
+	u.remember(sub)
 	return sub, seconds, nil
 }
 
@@ -226,10 +226,18 @@ func (s *subscription) Ended(int) {
 	s.user.Loop.Later(func() { s.save(store.Awaited) })
 }
 
+func (u *user) remember(sub *subscription) {
+	u.subs, u.Users.subs[sub.LocalTag()] = append(u.subs, sub), sub
+	if sub.Subscriber != u.id {
+		u.concerns.others[sub] = struct{}{}
+	}
+}
+
 func (s *subscription) forget() {
 	u := s.user
 	delete(u.Users.subs, s.LocalTag())
 	u.subs = slices.DeleteFunc(u.subs, func(other *subscription) bool { return other == s })
+	delete(u.concerns.others, s)
 	if s.relayed() {
 		s.relay.close()
 	}

@@ -32,6 +32,7 @@ type Users struct {
 	loggedOn  int
 	ops       ops
 	lifelines lifelines
+	concerns  concerns
 }
 
 // New returns a Users that holds nobody.
@@ -39,6 +40,7 @@ func New(env *presence.Env, local LocalOwner) *Users {
 	s := &Users{
 		Env: env, local: local,
 		users: map[desired.UserID]*user{}, subs: map[string]*subscription{}, upstreams: map[string]*upstream{},
+		concerns: concerns{pairs: map[desired.ID]map[*pair]struct{}{}, others: map[*subscription]struct{}{}},
 	}
 	s.registerOps()
 	s.registerLifelines()
@@ -124,6 +126,7 @@ func (u *user) pair(s *side, target desired.ID) *pair {
 	at, found := s.search(target)
 	if !found {
 		s.pairs = slices.Insert(s.pairs, at, &pair{user: u, side: s, target: target})
+		u.concerns.addPair(s.pairs[at])
 	}
 	return s.pairs[at]
 }

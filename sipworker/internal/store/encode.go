@@ -22,13 +22,17 @@ type state interface {
 // copy, the means of comparing two states, and a merge patch that replaces all of the workers'
 // fields and none of the operator's.
 func encode[S state](value *S) string {
-	text := string(appendFields(make([]byte, 0, 512), reflect.ValueOf(value).Elem()))
+	buffer := buffers.Get().(*[1024]byte)
+	text := string(appendFields(buffer[:0], reflect.ValueOf(value).Elem()))
+	buffers.Put(buffer)
 	if strings.Contains(text, `\ufffd`) {
 		// Bytes that are not UTF-8 come back from the API server in another spelling, which must compare equal.
 		text = string(appendFields(nil, reflect.ValueOf(new(decode[S](text))).Elem()))
 	}
 	return text
 }
+
+var buffers = sync.Pool{New: func() any { return new([1024]byte) }}
 
 var timeType = reflect.TypeFor[metav1.Time]()
 

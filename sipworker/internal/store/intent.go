@@ -22,9 +22,11 @@ type intent struct {
 	unwanted bool
 	// awaited is true while a confirmation waits for the write.
 	awaited bool
+	// round is that of Overdue in which the write began to wait, and since is the time.
+	round uint32
+	since time.Time
 	// refused is a state that the API server has refused for good.
 	refused string
-	since   time.Time
 }
 
 // holder is an identity that this worker saves.
@@ -228,6 +230,7 @@ func (s *Store) PutRegistration(value v1alpha1.RegistrationStatus, urgency Urgen
 // DropRegistration deletes the Registration of a client that has logged off.
 func (s *Store) DropRegistration(user desired.UserID, client desired.ClientID) {
 	s.drop(s.objects[objectKey{kindRegistration, madeName(string(client), desired.ID(user))}])
+	s.Observer.RegistrationSettled(user)
 }
 
 // PutUser saves a user's own state.

@@ -42,6 +42,8 @@ type Observer interface {
 	// AffiliationDeleted and RegistrationDeleted say that someone deleted an object that this worker saves.
 	AffiliationDeleted(user desired.UserID, group desired.GroupID)
 	RegistrationDeleted(user desired.UserID, client desired.ClientID)
+	// RegistrationSettled says that HasUnsavedRegistration may have turned false. It must not call the Store.
+	RegistrationSettled(user desired.UserID)
 	// StateSeen says that an identity which is not held here has saved state.
 	StateSeen(id desired.ID)
 	// IdentitySeen says that a saved Registration binds a public identity to a user.

@@ -10,6 +10,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/apimachinery/pkg/watch"
 	"k8s.io/client-go/rest"
 	"k8s.io/client-go/tools/cache"
 )
@@ -43,9 +44,19 @@ func versionOf(text string) version {
 // because a take-over trusts the copy to be fresh.
 func (f *feed[T, E]) run(ctx context.Context, client *rest.RESTClient, resource string, example T, selector metav1.ListOptions) {
 	s := f.store
-	source := cache.NewFilteredListWatchFromClient(client, resource, s.Namespace, func(options *metav1.ListOptions) {
+	request := func(options metav1.ListOptions) *rest.Request {
 		options.LabelSelector, options.FieldSelector = selector.LabelSelector, selector.FieldSelector
-	})
+		return client.Get().Namespace(s.Namespace).Resource(resource).VersionedParams(&options, metav1.ParameterCodec)
+	}
+	source := &cache.ListWatch{
+		ListWithContextFunc: func(ctx context.Context, options metav1.ListOptions) (runtime.Object, error) {
+			return request(options).Do(ctx).Get()
+		},
+		WatchFuncWithContext: func(ctx context.Context, options metav1.ListOptions) (watch.Interface, error) {
+			options.Watch = true
+			return openWatch(ctx, request(options), example)
+		},
+	}
 	go cache.NewReflectorWithOptions(source, example, f, cache.ReflectorOptions{
 		Name:    resource,
 		Backoff: &wait.Backoff{Duration: 100 * time.Millisecond, Factor: 2, Jitter: 0.3, Steps: math.MaxInt32, Cap: 700 * time.Millisecond},

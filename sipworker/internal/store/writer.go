@@ -26,6 +26,9 @@ type writer struct {
 	jobs     chan *write
 	pause    *loop.Timer
 	failing  bool
+	// unsaved counts the objects that wait, and recent those of them that began to in this round of Overdue.
+	unsaved, recent int
+	round           uint32
 }
 
 // pending reports whether an object needs a write that could succeed.
@@ -49,7 +52,9 @@ func (s *Store) reconcile(o *object) {
 	case o.writing:
 	case o.pending():
 		if o.since.IsZero() {
-			o.since = time.Now()
+			o.since, o.round = time.Now(), s.round
+			s.unsaved++
+			s.recent++
 		}
 		if !o.queued {
 			o.queued, s.queue = true, append(s.queue, o)
@@ -68,6 +73,14 @@ func (s *Store) reconcile(o *object) {
 }
 
 func (s *Store) settled(o *object) {
+	if o.kind == kindRegistration {
+		s.Observer.RegistrationSettled(desired.UserID(o.whose.id))
+	}
+	if !o.since.IsZero() {
+		if s.unsaved--; o.round == s.round {
+			s.recent--
+		}
+	}
 	if o.since = (time.Time{}); !o.awaited {
 		return
 	}
@@ -124,19 +137,13 @@ func (o *object) waitedSince(limit time.Time) bool {
 	return o.intent != nil && !o.since.IsZero() && o.since.Before(limit)
 }
 
-// Unsaved counts the objects that have been waiting for their write for at least age.
-func (s *Store) Unsaved(age time.Duration) int {
-	count, limit := 0, time.Now().Add(-age)
-	for _, o := range s.queue {
-		if o.waitedSince(limit) {
-			count++
-		}
-	}
-	for w := range s.inFlight {
-		if w.object.waitedSince(limit) {
-			count++
-		}
-	}
+// Unsaved counts the objects that wait for their write.
+func (s *Store) Unsaved() int { return s.unsaved }
+
+// Overdue counts those that were waiting already when it was last called.
+func (s *Store) Overdue() int {
+	count := s.unsaved - s.recent
+	s.recent, s.round = 0, s.round+1
 	return count
 }
 
