@@ -73,7 +73,7 @@ func (r *resolver) pairOf(v *Verdict, resource *v1alpha1.Affiliation) (pair, boo
 
 func affiliationRank(resource *v1alpha1.Affiliation) rank {
 	ready := meta.FindStatusCondition(resource.Status.Conditions, v1alpha1.ConditionReady)
-	return rank{&resource.ObjectMeta, ready != nil && ready.Reason != string(v1alpha1.ReasonDuplicatePair)}
+	return rankOf(&resource.ObjectMeta, ready != nil && ready.Reason != string(v1alpha1.ReasonDuplicatePair))
 }
 
 func hasMember(members []desired.Member, user desired.UserID) bool {

@@ -1,6 +1,7 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -21,7 +22,9 @@ type claimant struct {
 	*Verdict
 	rank
 	index int
-	uri   v1alpha1.URI
+	// arrival puts a user before a group of the same rank, and that before an alias.
+	arrival int
+	uri     v1alpha1.URI
 	// held is the ID in the resource's status.
 	held desired.ID
 	// public holds the public identities that a user was granted.
@@ -38,7 +41,7 @@ func (r *resolver) claimIdentities() (users, groups, aliases []*claimant) {
 		if uri == "" {
 			uri = v1alpha1.URI("sip:" + meta.Name + "@" + r.domain)
 		}
-		c := &claimant{Verdict: r.verdict(kind, meta), rank: rank{meta, held != ""}, index: index, uri: uri, held: desired.ID(held)}
+		c := &claimant{Verdict: r.verdict(kind, meta), rank: rankOf(meta, held != ""), index: index, arrival: len(all), uri: uri, held: desired.ID(held)}
 		all = append(all, c)
 		return c.Verdict
 	}
@@ -54,7 +57,12 @@ func (r *resolver) claimIdentities() (users, groups, aliases []*claimant) {
 		a := &r.in.Aliases[i]
 		add(KindAlias, i, &a.ObjectMeta, a.Spec.ID, a.Status.ID)
 	}
-	slices.SortStableFunc(all, func(a, b *claimant) int { return a.compare(b.rank) })
+	slices.SortFunc(all, func(a, b *claimant) int {
+		if order := a.compare(b.rank); order != 0 {
+			return order
+		}
+		return cmp.Compare(a.arrival, b.arrival)
+	})
 
 	// Holders go first, or a slip in an edit of an older resource would put a younger one out of service.
 	for _, c := range all {

@@ -148,16 +148,20 @@ const (
 	envelope = 64
 )
 
-// fill puts lines, whose hashes share their lowest bits with number, into as few buckets as hold them.
-func (s *shelf) fill(number uint64, bits int, lines []line) error {
+func sizeOf(lines []line) int {
 	size := envelope
 	for i := range lines {
 		size += len(lines[i].text) + len(separator)
 	}
+	return size
+}
+
+// fill puts lines, whose hashes share their lowest bits with number, into as few buckets as hold them.
+func (s *shelf) fill(number uint64, bits int, lines []line) error {
 	switch {
 	case len(lines) == 0 && bits > 0:
 		return nil
-	case size <= desired.MaxDocumentSize:
+	case sizeOf(lines) <= desired.MaxDocumentSize:
 		s.put(number, bits, lines)
 		return nil
 	case bits == emptyBucket-1:
@@ -178,19 +182,17 @@ func (s *shelf) fill(number uint64, bits int, lines []line) error {
 
 func (s *shelf) put(number uint64, bits int, lines []line) {
 	slices.SortFunc(lines, func(a, b line) int {
-		if order := cmp.Compare(a.key, b.key); order != 0 {
+		if order := strings.Compare(a.key, b.key); order != 0 {
 			return order
 		}
 		return bytes.Compare(a.text, b.text)
 	})
-	texts := make([][]byte, len(lines))
+	data := fmt.Appendf(make([]byte, 0, sizeOf(lines)), "{\"version\":%d,%q:[\n", desired.Version, s.field)
 	for i := range lines {
-		texts[i] = lines[i].text
+		if i > 0 {
+			data = append(data, separator...)
+		}
+		data = append(data, lines[i].text...)
 	}
-	head := fmt.Appendf(nil, "{\"version\":%d,%q:[\n", desired.Version, s.field)
-	s.buckets[number] = Object{
-		Name:     s.prefix + strconv.FormatUint(number, 10),
-		Data:     slices.Concat(head, bytes.Join(texts, []byte(separator)), []byte("\n]}\n")),
-		HashBits: bits,
-	}
+	s.buckets[number] = Object{Name: s.prefix + strconv.FormatUint(number, 10), Data: append(data, "\n]}\n"...), HashBits: bits}
 }

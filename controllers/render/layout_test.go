@@ -101,6 +101,7 @@ func TestABucketThatIsNoLongerNeededIsEmptiedAfterTheOthers(t *testing.T) {
 
 func BenchmarkRender20000Users(b *testing.B) {
 	in := large(b, 20000, 2000)
+	shuffle(rand.New(rand.NewPCG(1, 2)), in.Users) // A cache lists them in no order.
 	b.ReportAllocs()
 	for b.Loop() {
 		lay(b, in)

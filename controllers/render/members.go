@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/labels"
@@ -36,10 +37,14 @@ type userIndex struct {
 
 type label struct{ key, value string }
 
-func (x *userIndex) add(id desired.UserID, set labels.Set) {
-	if x.byLabel == nil {
-		x.byLabel, x.byKey = map[label][]int{}, map[string][]int{}
+func newUserIndex(users int) userIndex {
+	return userIndex{
+		ids: make([]desired.UserID, 0, users), labels: make([]labels.Set, 0, users), all: make([]int, 0, users),
+		byLabel: map[label][]int{}, byKey: map[string][]int{},
 	}
+}
+
+func (x *userIndex) add(id desired.UserID, set labels.Set) {
 	at := len(x.ids)
 	x.ids, x.labels, x.all = append(x.ids, id), append(x.labels, set), append(x.all, at)
 	for key, value := range set {
@@ -54,8 +59,12 @@ func (x *userIndex) pick(in *metav1.LabelSelector) (ids []desired.UserID, err er
 	if err != nil {
 		return nil, err
 	}
-	for _, at := range x.candidates(in) {
-		if selector.Matches(x.labels[at]) {
+	candidates := x.candidates(in)
+	// The usual selector is one label, and its candidates are those who have it.
+	exact := len(in.MatchLabels) == 1 && len(in.MatchExpressions) == 0
+	ids = make([]desired.UserID, 0, len(candidates))
+	for _, at := range candidates {
+		if exact || selector.Matches(x.labels[at]) {
 			ids = append(ids, x.ids[at])
 		}
 	}
@@ -110,8 +119,12 @@ func parseSelector(in *metav1.LabelSelector) (labels.Selector, error) {
 // expand turns a member list into members, sorted and each once. Past a limit it keeps those who
 // are named and then the oldest users, so that labelling one user too many takes nobody off a group.
 func (r *resolver) expand(v *Verdict, entries []v1alpha1.GroupMember) []desired.Member {
-	var members []desired.Member
-	seen := map[desired.UserID]bool{}
+	// To clear a map costs as much as it has ever held.
+	if len(r.scratch.seen) > 256 {
+		r.scratch.seen = map[desired.UserID]bool{}
+	}
+	members, seen := r.scratch.members[:0], r.scratch.seen
+	clear(seen)
 	size, leftOut := 0, 0
 	add := func(id desired.UserID, entry *v1alpha1.GroupMember) {
 		if seen[id] {
@@ -157,9 +170,9 @@ func (r *resolver) expand(v *Verdict, entries []v1alpha1.GroupMember) []desired.
 		v.fault(v1alpha1.ReasonTooLarge, "%d of %d members are left out, as the limit is %d members and %d KiB: split the list",
 			leftOut, len(seen), maxMembers, maxMemberBytes>>10)
 	}
-	v.Members = int32(len(members))
-	slices.SortFunc(members, func(a, b desired.Member) int { return cmp.Compare(a.ID, b.ID) })
-	return members
+	v.Members, r.scratch.members = int32(len(members)), members
+	slices.SortFunc(members, func(a, b desired.Member) int { return strings.Compare(string(a.ID), string(b.ID)) })
+	return append([]desired.Member(nil), members...)
 }
 
 // encodedSize is an upper bound on a member's share of a Document.

@@ -125,7 +125,10 @@ type Result struct {
 
 // Resolve resolves every reference and fills in every identity.
 func Resolve(in *Input) *Result {
-	r := &resolver{in: in, owners: map[desired.ID]owner{}, partners: map[string]bool{}}
+	identities := len(in.Users) + len(in.Groups) + len(in.Aliases)
+	r := &resolver{in: in, owners: make(map[desired.ID]owner, identities), partners: map[string]bool{}}
+	r.Verdicts = make([]*Verdict, 0, identities+len(in.Systems)+len(in.Affiliations))
+	r.scratch.seen = map[desired.UserID]bool{}
 	r.State.Version = desired.Version
 	system := in.System()
 	if system == nil {
@@ -152,6 +155,11 @@ type resolver struct {
 	users, groups map[string]*Verdict
 	index         userIndex
 	members       map[desired.GroupID][]desired.Member
+	// scratch is the memory in which each member list is expanded.
+	scratch struct {
+		members []desired.Member
+		seen    map[desired.UserID]bool
+	}
 }
 
 func (r *resolver) verdict(kind Kind, meta *metav1.ObjectMeta) *Verdict {
@@ -184,17 +192,21 @@ func (r *resolver) refuseAll() {
 // rank decides which of two resources gets what only one can have. The older wins. Creation times
 // are whole seconds, so within one second the resource that is already in service wins.
 type rank struct {
-	meta      *metav1.ObjectMeta
+	created   int64
+	name      string
 	incumbent bool
 }
 
+func rankOf(meta *metav1.ObjectMeta, incumbent bool) rank {
+	return rank{meta.CreationTimestamp.UnixMicro(), meta.Name, incumbent}
+}
+
 func (a rank) compare(b rank) int {
-	if order := a.meta.CreationTimestamp.Compare(b.meta.CreationTimestamp.Time); order != 0 {
-		return order
-	}
 	switch {
+	case a.created != b.created:
+		return cmp.Compare(a.created, b.created)
 	case a.incumbent == b.incumbent:
-		return cmp.Compare(a.meta.Name, b.meta.Name)
+		return strings.Compare(a.name, b.name)
 	case a.incumbent:
 		return -1
 	}
@@ -202,7 +214,7 @@ func (a rank) compare(b rank) int {
 }
 
 func systemRank(system *v1alpha1.MCPTTSystem) rank {
-	return rank{&system.ObjectMeta, system.Status.Selector != ""}
+	return rankOf(&system.ObjectMeta, system.Status.Selector != "")
 }
 
 // isURI tells a URI from the name of a resource, which never has a colon.

@@ -13,6 +13,7 @@ import (
 
 func (r *resolver) resolveUsers(users []*claimant) {
 	r.State.Users = make([]desired.User, 0, len(users))
+	r.index = newUserIndex(len(users))
 	for _, c := range users {
 		user := &r.in.Users[c.index]
 		id := desired.UserID(c.ID)
@@ -109,6 +110,9 @@ func (r *resolver) resolveCredentials(users []*claimant) {
 					usernames = append(usernames, username)
 				}
 			}
+		}
+		if r.State.Credentials == nil {
+			r.State.Credentials = make([]desired.Credential, 0, len(usernames)*len(users))
 		}
 		for _, username := range usernames {
 			a1 := []byte(username + ":" + r.domain + ":" + password)

@@ -31,6 +31,8 @@ type Pacer struct {
 	due time.Time
 	// edited is the time of the last edit, and rested is when the next render may start.
 	edited, rested time.Time
+	// overtaken is true if an edit came during the last render.
+	overtaken bool
 }
 
 // Edited records a cause to render.
@@ -40,12 +42,13 @@ func (p *Pacer) Edited(now time.Time) {
 	p.edited = now
 }
 
-// Rendered records the time that a render took. It earns a rest only if an edit came meanwhile, so
-// an edit by itself never waits.
+// Rendered records the time that a render took. It earns a rest only if edits came during both it
+// and the render before, so neither an edit by itself nor one that closely follows it waits.
 func (p *Pacer) Rendered(start, end time.Time) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.edited.After(start) {
+	before := p.overtaken
+	if p.overtaken = p.edited.After(start); p.overtaken && before {
 		p.rested = end.Add(min(restFactor*end.Sub(start), maxRest))
 	}
 }

@@ -35,12 +35,16 @@ func TestAStreamOfEditsIsRenderedATenthOfTheTimeAndALoneEditAtOnce(t *testing.T)
 		pacer.Rendered(now, now.Add(cost))
 		now, busy = now.Add(cost), busy+cost
 	}
-	if busy != time.Minute/10 {
+	if busy != time.Minute/10+cost {
 		t.Errorf("rendering took %v of a minute", busy)
 	}
 	pacer.Edited(now)
 	if pacer.Rendered(now, now.Add(cost)); pacer.Remaining(now.Add(cost)) > 0 {
 		t.Error("the edit after a lone one has to wait")
+	}
+	pacer.Edited(now.Add(cost / 2))
+	if pacer.Rendered(now, now.Add(cost)); pacer.Remaining(now.Add(cost)) > 0 {
+		t.Error("an edit that comes during the render of a lone one has to wait")
 	}
 	pacer.Edited(now.Add(time.Second))
 	if pacer.Rendered(now, now.Add(time.Minute)); pacer.Remaining(now.Add(time.Minute)) != time.Second {
