@@ -137,14 +137,22 @@ func TestAFailedSubscriptionToAConstituentIsMadeAgain(t *testing.T) {
 	far.getsNo("SUBSCRIBE")
 }
 
+const farChat = "sip:talk@far.test"
+
+// inFarChat puts alice in a call of a partner's chat group.
+func inFarChat(t *testing.T) (alice *phone, call *dialog, far *phone) {
+	t.Helper()
+	s, far := withFarSide(t, crew)
+	alice = phoneOn(t, s, "alice")
+	sent := alice.start(alice.invite(chat(farChat)...))
+	far.accept(far.Next("INVITE"), nil, far.focus())
+	return alice, alice.confirm(alice.response(sent, 200)), far
+}
+
 func TestASubscriptionThatAPartnerEndsBeforeItsResponseIsAnswered(t *testing.T) {
 	t.Parallel()
-	const talk = "sip:talk@far.test"
-	s, far := withFarSide(t, crew)
-	alice := phoneOn(t, s, "alice")
-	sent := alice.start(alice.invite(chat(talk)...))
-	far.accept(far.Next("INVITE"), nil, far.focus())
-	sent = alice.start(alice.confirm(alice.response(sent, 200)).subscribe("mcptt-request-uri", talk))
+	alice, a, far := inFarChat(t)
+	sent := alice.start(a.subscribe("mcptt-request-uri", farChat))
 	subscribe := far.Next("SUBSCRIBE")
 	far.expect(200, far.InDialog("NOTIFY", 1, subscribe, "From: "+subscribe.Response(200).Header("To"), "To: "+subscribe.Header("From"),
 		"Event: conference", "Subscription-State: terminated;reason=noresource"))

@@ -195,20 +195,39 @@ func TestMediaGoesOnlyToTheHandset(t *testing.T) {
 	taken(t, s.UserID("bob"), a)
 }
 
-func TestRequestUnderWayFollowsAHandsetThatMoves(t *testing.T) {
-	t.Parallel()
-	s := rig.NewSystem(t, 1, patient, crew, group("talk", "type: Chat"))
-	a := place(t, s.Radio("alice"), radio.CallRequest{Group: s.GroupID("talk"), Kind: radio.Chat})
+// withMover puts alice and bob in a chat call. move has bob register from another host, as after a
+// change of network, through the last worker. His dialog then uses the new host.
+func withMover(t *testing.T, workers int) (a *radio.Call, b *dialog, move func()) {
+	t.Helper()
+	s := rig.NewSystem(t, workers, patient, crew, group("talk", "type: Chat"))
+	a = place(t, s.Radio("alice"), radio.CallRequest{Group: s.GroupID("talk"), Kind: radio.Chat})
 	h := s.Handset("bob")
 	bob := newPhone(t, h.Peer, h.Originating)
-	b := bob.call(bob.invite(chat(s.URI("talk"))...))
-	rig.Must(t, a.SetUrgency(rig.Context(t), radio.Emergency))
-	h.Next("INVITE", element("emergency-ind", "true"))
+	b = bob.call(bob.invite(chat(s.URI("talk"))...))
+	return a, b, func() {
+		moved := rig.NewPeer(t, "127.0.0.6", h.Identity)
+		moved.Server, moved.Password = s.Server(workers-1), rig.Password
+		moved.Expect(200, h.Register(600))
+		b.phone = newPhone(t, moved, h.Originating)
+	}
+}
 
-	moved := rig.NewPeer(t, "127.0.0.6", h.Identity)
-	moved.Server, moved.Password = h.Server, rig.Password
-	moved.Expect(200, h.Register(600))
-	b.phone = newPhone(t, moved, h.Originating)
+func TestTheAddressThatAHandsetHasLeftIsSentNothing(t *testing.T) {
+	t.Parallel()
+	a, b, move := withMover(t, 1)
+	old := b.phone
+	move()
+	rig.Must(t, a.SetUrgency(rig.Context(t), radio.Emergency))
+	b.answers("INVITE", element("emergency-ind", "true"))
+	old.getsNo("INVITE")
+}
+
+func TestRequestUnderWayFollowsAHandsetThatMoves(t *testing.T) {
+	t.Parallel()
+	a, b, move := withMover(t, 1)
+	rig.Must(t, a.SetUrgency(rig.Context(t), radio.Emergency))
+	b.Next("INVITE", element("emergency-ind", "true"))
+	move()
 	b.answers("INVITE", element("emergency-ind", "true"))
 	b.signal(floorRequest)
 	b.floor(floorGranted)
@@ -216,17 +235,8 @@ func TestRequestUnderWayFollowsAHandsetThatMoves(t *testing.T) {
 
 func TestCallFollowsAHandsetThatMoves(t *testing.T) {
 	t.Parallel()
-	s := rig.NewSystem(t, 3, patient, crew, group("talk", "type: Chat"))
-	a := place(t, s.Radio("alice"), radio.CallRequest{Group: s.GroupID("talk"), Kind: radio.Chat})
-	h := s.Handset("bob")
-	bob := newPhone(t, h.Peer, h.Originating)
-	b := bob.call(bob.invite(chat(s.URI("talk"))...))
-
-	t.Log("it registers from another host, as after a change of network, and is then re-invited and heard there")
-	moved := rig.NewPeer(t, "127.0.0.6", h.Identity)
-	moved.Server, moved.Password = s.Server(2), rig.Password
-	moved.Expect(200, h.Register(600))
-	b.phone = newPhone(t, moved, h.Originating)
+	a, b, move := withMover(t, 3)
+	move()
 	rig.Must(t, a.SetUrgency(rig.Context(t), radio.Emergency))
 	b.answers("INVITE", element("emergency-ind", "true"))
 	b.signal(floorRequest)

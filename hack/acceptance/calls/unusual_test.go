@@ -78,13 +78,8 @@ func TestPartnerCorrectsThePriorityBeforeItAnswers(t *testing.T) {
 
 func TestFetchThatAPartnerLeavesUnansweredEndsWithTheCall(t *testing.T) {
 	t.Parallel()
-	const talk = "sip:talk@far.test"
-	s, far := withFarSide(t, crew)
-	alice := phoneOn(t, s, "alice")
-	sent := alice.start(alice.invite(chat(talk)...))
-	far.accept(far.Next("INVITE"), nil, far.focus())
-	a := alice.confirm(alice.response(sent, 200))
-	sent = alice.start(a.subscribe("mcptt-request-uri", talk).With("Expires: 0"))
+	alice, a, far := inFarChat(t)
+	sent := alice.start(a.subscribe("mcptt-request-uri", farChat).With("Expires: 0"))
 	far.Next("SUBSCRIBE").Response(200, far.Contact(), "Expires: 3600").Send()
 	alice.response(sent, 200)
 	a.bye()

@@ -5,7 +5,6 @@ package alias
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"mcptt.io/operator/api/desired"
@@ -27,7 +26,7 @@ func (Kind) Rules(r *roster.Roster, target desired.ID, user desired.UserID) clai
 	if alias == nil {
 		return claim.Rules{Barred: claim.UnknownAlias}
 	}
-	if _, member := slices.BinarySearch(alias.Members, user); !member {
+	if !roster.MayActivate(alias, user) {
 		return claim.Rules{Barred: claim.NotAMember}
 	}
 	permitted := r.PartnerOf(desired.ID(user)) != nil || roster.Allows(r.User(user), desired.TakeOverAlias)

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"mcptt.io/operator/api/desired"
+	"mcptt.io/operator/sipworker/internal/roster"
 )
 
 // This file keeps a sender from showing others a functional alias that its user does not hold. The
@@ -42,7 +43,7 @@ func (s *Service) screen(from peer, said content) content {
 		return said
 	}
 	if doc := s.Roster.Alias(about.CallingAlias); doc != nil {
-		if _, member := slices.BinarySearch(doc.Members, about.CallingUser); !member {
+		if !roster.MayActivate(doc, about.CallingUser) {
 			about.CallingAlias = ""
 		}
 	} else if desired.ID(about.CallingAlias).Domain() == s.Roster.System().Domain {

@@ -218,6 +218,12 @@ func Member(group *desired.Group, user desired.UserID) *desired.Member {
 	return &group.Members[at]
 }
 
+// MayActivate reports whether a user is among an alias's members.
+func MayActivate(alias *desired.Alias, user desired.UserID) bool {
+	_, member := slices.BinarySearch(alias.Members, user)
+	return member
+}
+
 // Allows reports whether a user has a permission. A nil user has none.
 func Allows(user *desired.User, permission desired.Permission) bool {
 	return user != nil && slices.Contains(user.Allowed, permission)

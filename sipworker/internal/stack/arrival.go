@@ -22,12 +22,14 @@ func (s *Stack) arrived(m *Message, err error, flow Flow) {
 	if in.locate(top, load.Trunk); err == nil && s.Admit != nil {
 		err = s.Admit(in, load)
 	}
-	switch {
-	case err == nil:
+	if err == nil {
 		s.Queue(in, func() { s.Receive(in) })
-	case m.Method != ACK && !s.completed.has(s.keyOf(in, m.Method)):
+		return
+	}
+	switch key := s.keyWith(top, in, m.Method); {
+	case m.Method != ACK && !s.completed.has(key):
 		// A refusal here must cost less than the work it saves, so it does not visit the loop.
-		s.write(in.ResponseFlow(), s.stateless(in, s.refusal(m, err)).Encode(), nil)
+		s.write(in.Flow.forResponses(top), s.tagged(s.refusal(m, err), key).Encode(), nil)
 	case s.Loop.Backlog() < MaxBacklog:
 		s.Queue(in, func() { s.retransmission(in) })
 	}

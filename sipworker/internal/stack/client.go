@@ -138,10 +138,14 @@ func (tx *ClientTx) Abandon() {
 // forget ends a transaction other than INVITE, if it is still there, and tells nobody.
 func (s *Stack) forget(key clientKey) {
 	if tx := s.clients[key]; tx != nil {
-		tx.finished = true
-		tx.timer.Stop()
-		delete(s.clients, key)
+		tx.end()
 	}
+}
+
+func (tx *ClientTx) end() {
+	tx.finished = true
+	tx.timer.Stop()
+	delete(tx.stack.clients, tx.key)
 }
 
 // Resend sends a request that has had no response again, to where its peer has moved.
@@ -244,9 +248,7 @@ func (tx *ClientTx) receive(res *Message) {
 			return
 		}
 	default:
-		tx.finished = true
-		tx.timer.Stop()
-		delete(tx.stack.clients, tx.key)
+		tx.end()
 	}
 	if tx.onResponse != nil {
 		tx.onResponse(res)

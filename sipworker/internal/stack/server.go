@@ -100,11 +100,8 @@ func (s *Stack) Shed(in Inbound, err error) {
 
 // Answer sends a final response and keeps no state.
 func (s *Stack) Answer(in Inbound, res *Message) {
-	s.sendResponse(in.ResponseFlow(), s.stateless(in, res))
-}
-
-func (s *Stack) stateless(in Inbound, res *Message) *Message {
-	return s.tagged(res, s.keyOf(in, in.Method))
+	top, _ := in.topVia()
+	s.sendResponse(in.Flow.forResponses(top), s.tagged(res, s.keyWith(top, in, in.Method)))
 }
 
 func (s *Stack) tagged(res *Message, key txKey) *Message {
