@@ -21,25 +21,34 @@ func (b *bench) capacity(ctx context.Context, z size) error {
 	show := func(work string, values samples, want target) {
 		row(fmt.Sprintf("%d users: %s", z.users, work), values, want)
 	}
-	start := time.Now()
-	s, err := b.newSystem(ctx, z, 1)
-	if err != nil {
+	var s *system
+	if err := b.measure(ctx, z, "import", func() (err error) {
+		start := time.Now()
+		if s, err = b.newSystem(ctx, z, 1); err == nil {
+			show("roster applied and live, in s", samples{time.Since(start).Seconds()}, target{})
+		}
+		return err
+	}); err != nil {
 		return err
 	}
-	show("roster applied and live, in s", samples{time.Since(start).Seconds()}, target{})
 	c, err := newCrowd(ctx, z, s.servers(), false)
 	if err != nil {
 		return err
 	}
-	start = time.Now()
-	if err := c.populate(ctx, allGroups); err != nil {
+	if err := b.measure(ctx, z, "log-on", func() error {
+		start := time.Now()
+		if err := c.populate(ctx, allGroups); err != nil {
+			return err
+		}
+		show("all logged on and on 5 groups each, in s", samples{time.Since(start).Seconds()}, target{})
+		if err := s.waitSaved(ctx); err != nil {
+			return err
+		}
+		show("all of that saved, in s", samples{time.Since(start).Seconds()}, target{})
+		return nil
+	}); err != nil {
 		return err
 	}
-	show("all logged on and on 5 groups each, in s", samples{time.Since(start).Seconds()}, target{})
-	if err := s.waitSaved(ctx); err != nil {
-		return err
-	}
-	show("all of that saved, in s", samples{time.Since(start).Seconds()}, target{})
 	s.profile(ctx, fmt.Sprint("heap-", z.users), "heap?gc=1")
 	if err := b.checkRows(ctx, s.namespace, v1alpha1.PhaseAffiliated, z.users*z.groupsEach); err != nil {
 		return err
@@ -52,10 +61,14 @@ func (b *bench) capacity(ctx context.Context, z size) error {
 	show("API writes in 30 s of rest, other than Leases", samples{idle}, atMost(0))
 	show("API writes for each REGISTER refresh, after a client's first", samples{refreshes}, atMost(0.2))
 
-	times, rewritten, err := s.editGroups(ctx)
-	if err != nil {
+	var times, rewritten samples
+	if err := b.measure(ctx, z, "100 edits", func() (err error) {
+		times, rewritten, err = s.editGroups(ctx)
+		return err
+	}); err != nil {
 		return err
 	}
+	show("one group applied until it is Ready, median of 100 in ms", samples{times.quantile(0.5)}, target{})
 	show("one group applied until it is Ready, p99 of 100 in ms", samples{times.quantile(0.99)}, atMost(1000))
 	show("ConfigMaps that such an edit rewrites, at most", samples{rewritten.quantile(1)}, atMost(2))
 
@@ -66,14 +79,20 @@ func (b *bench) capacity(ctx context.Context, z size) error {
 	worker := s.pods()[0]
 	memory := samples{peak(worker.Process)}
 	var ready, told samples
-	for range b.runs {
-		toReady, toTold, err := s.restart(ctx, c)
-		if err != nil {
-			return err
+	if err := b.measure(ctx, z, "restarts", func() error {
+		for range b.runs {
+			b.ended += cpuOf(worker.PID())
+			toReady, toTold, err := s.restart(ctx, c)
+			if err != nil {
+				return err
+			}
+			ready.add(toReady.Seconds())
+			told.add(toTold.Seconds())
+			memory.add(peak(worker.Process))
 		}
-		ready.add(toReady.Seconds())
-		told.add(toTold.Seconds())
-		memory.add(peak(worker.Process))
+		return nil
+	}); err != nil {
+		return err
 	}
 	show("worker from SIGKILL to ready, in s", ready, atMost(30))
 	show("from SIGKILL until every handset has its full state, in s", told, target{})
@@ -86,8 +105,8 @@ func (b *bench) capacity(ctx context.Context, z size) error {
 }
 
 // apiMetric sums the API server's series that match one pattern and not the other.
-func (s *system) apiMetric(ctx context.Context, pattern, except *regexp.Regexp) (sum float64, err error) {
-	text, err := s.Kubectl(ctx, "get", "--raw", "/metrics")
+func (b *bench) apiMetric(ctx context.Context, pattern, except *regexp.Regexp) (sum float64, err error) {
+	text, err := b.Kubectl(ctx, "get", "--raw", "/metrics")
 	series := pattern.FindAllStringSubmatch(text, -1)
 	for _, match := range series {
 		if value, _ := strconv.ParseFloat(match[1], 64); except == nil || !except.MatchString(match[0]) {

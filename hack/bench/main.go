@@ -27,6 +27,10 @@ type bench struct {
 	systems  int
 	// workerSpec holds further entries of each system's spec.workers.
 	workerSpec string
+	// ended is the CPU time of the workers that were killed.
+	ended time.Duration
+	// phases is shared by all benchmarks of a command.
+	phases map[size][]phase
 }
 
 var benchmarks = []struct {
@@ -62,7 +66,7 @@ func run(ctx context.Context) (err error) {
 	}
 	only := flag.String("only", strings.Join(names, ","), "the benchmarks to run")
 	runs := flag.Int("runs", 3, "how often to repeat each measurement")
-	profiles := flag.String("profiles", "", "a directory for the workers' CPU and heap profiles; taking them costs some speed")
+	profiles := flag.String("profiles", "", "a directory for CPU and heap profiles; taking them costs some speed")
 	flag.Parse()
 	chosen := strings.Split(*only, ",")
 	if slices.ContainsFunc(chosen, func(name string) bool { return !slices.Contains(names, name) }) || *runs < 1 {
@@ -71,14 +75,16 @@ func run(ctx context.Context) (err error) {
 	// The load shares the machine with what it measures, so it trades memory for time.
 	debug.SetGCPercent(400)
 	fmt.Println("| Work | Median (lowest to highest) | Target | Met |\n|---|---|---|---|")
+	phases := map[size][]phase{}
 	for _, one := range benchmarks {
 		if slices.Contains(chosen, one.name) && ctx.Err() == nil {
 			progress("%s", one.name)
-			if failed := (&bench{runs: *runs, profiles: *profiles}).on(ctx, one.run); failed != nil {
+			if failed := (&bench{runs: *runs, profiles: *profiles, phases: phases}).on(ctx, one.run); failed != nil {
 				err = errors.Join(err, fmt.Errorf("%s: %w", one.name, failed))
 			}
 		}
 	}
+	showGrowth(phases[usual], phases[tenfold])
 	return err
 }
 

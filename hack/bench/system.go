@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -174,18 +172,4 @@ func cpuOf(pids ...int) (sum time.Duration) {
 		sum += usage.CPU
 	}
 	return sum
-}
-
-// profile saves a profile of the first worker, if profiles are asked for. path is below /debug/pprof.
-func (s *system) profile(ctx context.Context, name, path string) {
-	if s.profiles == "" {
-		return
-	}
-	data, err := rig.HTTPGet(ctx, s.pods()[0], "/debug/pprof/"+path)
-	if err == nil {
-		err = os.WriteFile(filepath.Join(s.profiles, name+".pprof"), []byte(data), 0o600)
-	}
-	if err != nil {
-		progress("no profile: %v", err)
-	}
 }

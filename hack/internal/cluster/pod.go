@@ -64,7 +64,11 @@ func (c *Cluster) startPod(ctx context.Context, object *corev1.Pod, ip netip.Add
 	p.env = append(p.env, "KUBECONFIG="+kubeconfig)
 	if name == tools.Operator {
 		// A real pod may listen on every address, as it has only one.
-		p.args = append(p.args, "--metrics-bind-address="+ip.String()+":8080", "--health-probe-bind-address="+ip.String()+":8081")
+		p.args = append(p.args, "--metrics-bind-address="+ip.String()+":8080", "--health-probe-bind-address="+ip.String()+":8081",
+			"--pprof-bind-address="+ip.String()+":8082")
+		p.object = object.DeepCopy()
+		container := &p.object.Spec.Containers[0]
+		container.Ports = append(container.Ports, corev1.ContainerPort{Name: "pprof", ContainerPort: 8082})
 	} else {
 		p.args = append(p.args, "--dns-server="+c.network.at(dnsPort).String())
 	}

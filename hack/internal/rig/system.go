@@ -270,9 +270,14 @@ func Metric(ctx context.Context, pod *cluster.Pod, prefix string) (sum float64, 
 
 // HTTPGet reads a page from a worker's HTTP port.
 func HTTPGet(ctx context.Context, pod *cluster.Pod, path string) (string, error) {
+	return HTTPGetAt(ctx, pod, "http", path)
+}
+
+// HTTPGetAt reads a page from a named port of a pod.
+func HTTPGetAt(ctx context.Context, pod *cluster.Pod, port, path string) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, Patience)
 	defer cancel()
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+pod.Address("http").String()+path, nil)
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+pod.Address(port).String()+path, nil)
 	if err != nil {
 		return "", err
 	}
