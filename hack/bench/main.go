@@ -75,16 +75,16 @@ func run(ctx context.Context) (err error) {
 	// The load shares the machine with what it measures, so it trades memory for time.
 	debug.SetGCPercent(400)
 	fmt.Println("| Work | Median (lowest to highest) | Target | Met |\n|---|---|---|---|")
-	phases := map[size][]phase{}
+	measured := map[size][]phase{}
 	for _, one := range benchmarks {
 		if slices.Contains(chosen, one.name) && ctx.Err() == nil {
 			progress("%s", one.name)
-			if failed := (&bench{runs: *runs, profiles: *profiles, phases: phases}).on(ctx, one.run); failed != nil {
+			if failed := (&bench{runs: *runs, profiles: *profiles, phases: measured}).on(ctx, one.run); failed != nil {
 				err = errors.Join(err, fmt.Errorf("%s: %w", one.name, failed))
 			}
 		}
 	}
-	showGrowth(phases[usual], phases[tenfold])
+	showGrowth(measured[usual], measured[tenfold])
 	return err
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"regexp"
 	"time"
 
 	"mcptt.io/operator/api/v1alpha1"
@@ -57,16 +58,20 @@ func (b *bench) saving(ctx context.Context) error {
 	return nil
 }
 
+var collectionCount = regexp.MustCompile(`(?m)^go_gc_cycles_total_gc_cycles_total (\S+)$`)
+
 // savingTimes makes 1,000 changes at 100 a second in each run, and the same writes with no worker.
 func (c *crowd) savingTimes(ctx context.Context, s *system, bare *bareRows) error {
 	const count = 1000
-	var first, again, bareFirst, bareAgain samples
+	type figures struct{ median, p99 samples }
+	var first, again, bareFirst, bareAgain figures
+	var collections samples
 	for run := range s.runs {
 		toggle := func(i int) error { return c.toggle((run*count+i)%c.users, 2+run/2%3) }
 		fresh := func(i int) int { return savedRows + run*count + i }
 		for _, step := range []struct {
-			p99 *samples
-			f   func(int) error
+			*figures
+			f func(int) error
 		}{
 			{&first, toggle}, // The first change of a pair also creates its row.
 			{&bareFirst, func(i int) error {
@@ -75,17 +80,26 @@ func (c *crowd) savingTimes(ctx context.Context, s *system, bare *bareRows) erro
 			{&again, toggle},
 			{&bareAgain, func(i int) error { return bare.patch(ctx, fresh(i), phases[0]) }},
 		} {
+			before, beforeErr := s.apiMetric(ctx, collectionCount, nil)
 			times, failures := paced(count, 10*time.Millisecond, step.f)
-			if err := errors.Join(errors.Join(failures...), s.waitSaved(ctx)); err != nil {
+			after, afterErr := s.apiMetric(ctx, collectionCount, nil)
+			if err := errors.Join(errors.Join(failures...), beforeErr, afterErr, s.waitSaved(ctx)); err != nil {
 				return err
 			}
+			collections.add(after - before)
+			step.median.add(times.quantile(0.5))
 			step.p99.add(times.quantile(0.99))
 		}
 	}
-	row("PUBLISH to saved and confirmed at 100 a second, p99 in ms: a row that exists", again, atMost(25))
-	row("Its bare patch alone", bareAgain, target{})
-	row("The same: a new row", first, atMost(25))
-	row("Its bare create and patch alone", bareFirst, target{})
+	row("PUBLISH to saved and confirmed at 100 a second, p99 in ms: a row that exists", again.p99, atMost(25))
+	row("Its bare patch alone", bareAgain.p99, target{})
+	row("The same: a new row", first.p99, atMost(25))
+	row("Its bare create and patch alone", bareFirst.p99, target{})
+	row("The median in ms: a row that exists", again.median, target{})
+	row("Its bare patch alone", bareAgain.median, target{})
+	row("The same: a new row", first.median, target{})
+	row("Its bare create and patch alone", bareFirst.median, target{})
+	row("Garbage collections of the API server in each 10 s of these", collections, target{})
 	return nil
 }
 
