@@ -86,7 +86,7 @@ func (r *runner) roll(ctx context.Context, deployment *appsv1.Deployment, pods [
 	case outdated != nil && status.ReadyReplicas > wanted:
 		return r.deletePod(ctx, outdated)
 	case status.UpdatedReplicas > wanted:
-		return r.deletePod(ctx, slices.MaxFunc(pods, func(a, b *corev1.Pod) int { return a.CreationTimestamp.Compare(b.CreationTimestamp.Time) }))
+		return r.deletePod(ctx, slices.MaxFunc(pods, r.byAge))
 	}
 	available := appsv1.DeploymentCondition{Type: appsv1.DeploymentAvailable, Status: corev1.ConditionTrue}
 	if status.AvailableReplicas < wanted {
@@ -97,6 +97,16 @@ func (r *runner) roll(ctx context.Context, deployment *appsv1.Deployment, pods [
 	}
 	deployment.Status = status
 	return r.Client.Status().Update(ctx, deployment)
+}
+
+// byAge puts the oldest pod first. Creation times are whole seconds, so the addresses decide within
+// one second, and the first of Workers outlasts those that were made with it.
+func (r *runner) byAge(a, b *corev1.Pod) int {
+	order := a.CreationTimestamp.Compare(b.CreationTimestamp.Time)
+	if first, second := r.pods[a.UID], r.pods[b.UID]; order == 0 && first != nil && second != nil {
+		return first.IP.Compare(second.IP)
+	}
+	return order
 }
 
 func (r *runner) createPod(ctx context.Context, deployment *appsv1.Deployment, revision string) error {
